@@ -7,7 +7,10 @@ from dataclasses import dataclass
 class Estimate:
     """A point estimate and its 95% interval.
 
-    An open end of the interval is infinite here and ``null`` in ``summary.json``.
+    Attributes
+    ----------
+    estimate, lower, upper
+        An open end of the interval is infinite here and ``null`` in ``summary.json``.
     """
 
     estimate: float

@@ -53,11 +53,13 @@ class LengthAtAge(Settings):
 
     table: Path | pd.DataFrame | None = option(None, "The columns age and length, to fit a radial-basis curve to.")
     asymptote: float | None = option(None, "The length that the curve approaches.", (1e-6, 1e9))
-    rate: float | None = option(None, "How quickly it does.", (1e-4, 20))
+    rate: float | None = option(None, "The annual rate at which it approaches that length.", (1e-4, 20))
     age_at_zero: float | None = option(None, "The age at which the curve has no length.", (-100, 100))
     cv: float | None = option(None, "The standard deviation of log length about the curve.", (0.001, 1))
     min_age: int = option(0, "The youngest age that a sample can have.", (0, 200))
-    max_age: int | None = option(None, "The oldest. By default it follows from the table or the lengths.")
+    max_age: int | None = option(
+        None, "The oldest. By default the oldest in the table, or an age that exceeds the longest sample."
+    )
     prior: Literal["auto", "lognormal", "free"] = option(
         "auto", 'The form of the age distribution of the samples. "auto" is lognormal unless the lengths reject it.'
     )
@@ -284,17 +286,25 @@ class DesignSettings(ModelSettings):
     values: Mapping[str, float] = option(
         dict, "The truth of any other parameter, by name. Those of litters also serve to predict the dispersion."
     )
-    known: tuple[str, ...] = option((), "The parameters that will be fixed, not estimated.")
+    known: tuple[str, ...] = option((), "The parameters that the fit will fix, such as `growth` or `mortality_factor`.")
     first_year: int = option(..., "When sampling starts.", (0, 9000))
-    years: int | tuple[int, ...] = option(..., "How long it lasts.", (1, 200))
-    samples_per_year: int | tuple[int, ...] = option(..., "How many animals it takes a year.", (0, MOST_SAMPLES))
+    years: int | tuple[int, ...] = option(..., "How many years it lasts.", (1, 200))
+    samples_per_year: int | tuple[int, ...] = option(
+        ..., "Samples a year, counting only those that will pass the checks.", (0, MOST_SAMPLES)
+    )
     ages: tuple[float, ...] | Mapping[int, float] = option(
-        ..., "The relative numbers sampled at ages 0, 1, ..., or by age.", (0, 1e12)
+        ..., "The relative numbers sampled at ages 0, 1, ..., or by age, as in `{ 1 = 80, 15 = 20 }`.", (0, 1e12)
     )
     lethal: bool = option(False, "Whether sampling kills, which matters to parent-offspring pairs.")
-    haplotype_frequencies: tuple[float, ...] = option((), "Relative frequencies, for the two-sex model.", (1e-12, 1e12))
+    haplotype_frequencies: tuple[float, ...] = option(
+        (),
+        "Relative frequencies of mtDNA haplotypes, for the two-sex model, a life table or breeding habits.",
+        (1e-12, 1e12),
+    )
     past: Mapping[int, int] | Path | pd.DataFrame | None = option(
-        None, "Samples already genotyped: their numbers by birth year, or a samples table.", (0, 1e9)
+        None,
+        "Samples already genotyped: their numbers by birth year, or a samples table, whose rows all count.",
+        (0, 1e9),
     )
     target_cv: float | None = option(
         None, "Find the fewest samples a year that give abundance this coefficient of variation.", (1e-3, 10)

@@ -24,19 +24,19 @@ class KinSettings(DuplicateSettings, ReadSettings):
 
     qc: bool = _sample(True, "Check loci and samples. Duplicates are found and set aside either way.")
     strict: bool = _sample(False, "Judge heterozygosity by theory alone, as Hillary et al. (2018) did.")
-    min_maf: float = _locus(0.05, "A locus's least minor allele frequency.", (0, 0.5))
-    max_null: float = _locus(0.3, "A locus's greatest null allele frequency.", (0, 1))
-    min_call_rate: float = _locus(0.5, "A locus's least share of samples called.", (0, 1))
+    min_maf: float = _locus(0.05, "Drop loci whose minor allele is rarer than this.", (0, 0.5))
+    max_null: float = _locus(0.3, "Drop loci whose null allele is commoner than this.", (0, 1))
+    min_call_rate: float = _locus(0.5, "Drop loci that are called in a smaller share of the samples.", (0, 1))
     locus_p: float = _locus(0.01, "Two-sided level of the locus heterozygosity test. 0 turns it off.", (0, 1))
     max_r2: float = _locus(0.3, "One of two loci is dropped above this squared correlation. 1 turns it off.", (0, 1))
     max_loci: int = _locus(20_000, "Beyond this many, only the most informative loci are used.", (1, 200_000))
     resamples: int = _locus(1000, "Bootstrap resamples for each locus.", (20, 1_000_000))
     sample_z: float = _sample(4.0, "Robust SDs from the median that make a sample an outlier.", (1, math.inf))
     sample_p: float = _sample(0.01, "Two-sided level of the sample heterozygosity test under `strict`.", (0, 1))
-    max_no_calls: float = _sample(0.5, "A sample's greatest share of no-calls.", (0, 1))
+    max_no_calls: float = _sample(0.5, "Drop samples that have a greater share of no-calls.", (0, 1))
     max_relatives: int | None = _sample(
         None,
-        "A sample's greatest number of apparent distant relatives. By default, five times the upper quartile plus 25.",
+        "Drop samples that have more apparent distant relatives. By default, five times the upper quartile plus 25.",
         (0, math.inf),
     )
     error: float | None = _call(

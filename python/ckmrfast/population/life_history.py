@@ -26,12 +26,12 @@ class Inputs(Settings):
     adults: Quantity | None = _uncertain("Mature animals of both sexes.", positive(1, 1e12))
     growth: Quantity | None = _uncertain("Annual change in log abundance.", signed(1), 0.0)
     adult_survival: Quantity | None = _uncertain("Annual survival of adults.", probability())
-    male_adult_survival: Quantity | None = _uncertain("That of males, if it differs.", probability())
+    male_adult_survival: Quantity | None = _uncertain("Survival of adult males, if it differs.", probability())
     female_fraction: Quantity | None = _uncertain("Share of adults that are female.", probability(0.001, 0.999))
     juvenile_survival: Quantity | None = _uncertain("Annual survival of juveniles.", probability())
     first_year_multiplier: Quantity | None = _uncertain("Survival at age 0, as a share of that.", probability(), 1.0)
     maturity_age: Quantity | None = _uncertain("Age at 50% maturity.", positive(0.5, 200))
-    male_maturity_age: Quantity | None = _uncertain("That of males, if it differs.", positive(0.5, 200))
+    male_maturity_age: Quantity | None = _uncertain("That age for males, if it differs.", positive(0.5, 200))
     maturity_spread: Quantity | None = _uncertain("Years from 50% to 95% maturity.", positive(0, 50), 0.0)
     litter_size: Quantity | None = _uncertain("Young of both sexes in a litter or clutch.", positive(0.001, 1e9))
     breeding_interval: Quantity | None = _uncertain("Years between a female's litters.", positive(0.01, 100), 1.0)
@@ -80,11 +80,13 @@ class TotalSettings(Inputs):
         None, "No animal outlives it. Without it, the last age class holds all older adults.", (1, 1000)
     )
     juvenile_until: int | None = option(
-        None, "Survival rises in a straight line from this age. Without it, survival follows maturity.", (0, 200)
+        None,
+        "Survival rises in a straight line from this age to that of 95% maturity. Without it, it follows maturity.",
+        (0, 200),
     )
     juvenile_sex_ratio: float | None = option(None, "Observed young females for each male.", (0.001, 1000))
     juvenile_sex_ratio_age: int = option(6, "The oldest age in that ratio.", (0, 200))
-    count_from_age: int = option(0, "The youngest age in the total.")
+    count_from_age: int = option(0, "The youngest age in the total. 1 leaves out eggs and larvae.")
     draws: int = option(1000, "Accepted draws for each scenario.", (100, 100_000))
     tolerance: Tolerance = option(Tolerance, "How near a draw must come to each condition.")
     scenarios: tuple[ScenarioSettings, ...] = option((), "Without any, these settings are the one scenario.")

@@ -79,8 +79,12 @@ class TotalScenario:
     ----------
     growth
         The scenario's annual change in log abundance, or its median if it is uncertain.
+    total, adults, juvenile_survival, adult_survival
+        Estimates from the accepted draws.
     pups, pupping_rate
         Births a year: in all, and for each adult female.
+    acceptance_rate
+        The share of proposals that met every condition.
     draws
         The accepted draws, one a row.
     """
@@ -109,7 +113,13 @@ class TotalScenario:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TotalResult:
-    """The total population under each scenario."""
+    """The total population under each scenario.
+
+    Attributes
+    ----------
+    scenarios
+        A `TotalScenario` for each, in the order of the settings.
+    """
 
     scenarios: tuple[TotalScenario, ...]
     warnings: tuple[str, ...]

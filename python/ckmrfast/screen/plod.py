@@ -52,7 +52,7 @@ class PlodSettings(ReadSettings):
     kinship: str | tuple[float, ...] = option(
         "HSP", f"One of {', '.join(KINSHIPS)}, or the three numbers k0,k1,k2.", flags=[Flag(metavar="KINSHIP")]
     )
-    versus: str | tuple[float, ...] = option("UP", "What `kinship` is compared with.", flags=[Flag(metavar="KINSHIP")])
+    versus: str | tuple[float, ...] = option("UP", "The kinship to compare it with.", flags=[Flag(metavar="KINSHIP")])
     min: float = option(0.0, "The lowest PLOD to keep.")
     within: bool = option(False, "With an archive, also score the pairs of new samples.")
     error: float = option(0.0, "The chance that a call is wrong.", (0, MAX_ERROR))
@@ -61,7 +61,17 @@ class PlodSettings(ReadSettings):
 
 @dataclass(frozen=True, eq=False)
 class PairBlock:
-    """Pairs as arrays. `first` and `second` are positions in `samples`, where an archive's come last."""
+    """Pairs as arrays, with one element for each pair.
+
+    Attributes
+    ----------
+    first, second
+        The positions of the two in `samples`.
+    plod, n_loci
+        The score, and the number of loci behind it.
+    samples
+        The names of all samples. Those of an archive come last.
+    """
 
     first: NDArray[np.uint32]
     second: NDArray[np.uint32]
@@ -83,7 +93,15 @@ class PairBlock:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PlodResult:
-    """A finished screen, which kept `count` of its `comparisons`. The pairs are in `pairs` or else at `path`."""
+    """A finished screen.
+
+    Attributes
+    ----------
+    count, comparisons
+        The number of pairs that were kept, and that were scored.
+    pairs, path
+        The pairs themselves or, with ``out=``, the file that holds them.
+    """
 
     count: int
     comparisons: int

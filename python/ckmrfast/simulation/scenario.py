@@ -32,7 +32,7 @@ class Population(Settings):
     juvenile_survival: float = option(0.8, "Annual survival before maturity.", (0.001, 1))
     first_year_multiplier: float = option(0.8, "Survival at age 0, as a share of juvenile_survival.", (0.001, 1))
     maturity_age: int = option(13, "Age of first breeding.", (1, OLDEST))
-    male_maturity_age: int | None = option(None, "That of males, if it differs.", (1, OLDEST))
+    male_maturity_age: int | None = option(None, "Age of first breeding of males, if it differs.", (1, OLDEST))
     male_adult_survival: float | None = option(None, "The survival of adult males, if it differs.", (0.01, 0.995))
     female_fraction: float | None = option(
         None,
@@ -43,9 +43,13 @@ class Population(Settings):
     breeding_interval: int = option(
         1, "Years between a female's chances to breed: 2 makes her skip every second year.", (1, 20)
     )
-    skipping_share: float = option(1.0, "The share of females that keep that interval. The rest have none.", (0, 1))
+    skipping_share: float = option(
+        1.0, "The share of females that keep that interval. The rest may breed yearly.", (0, 1)
+    )
     breeding_probability: float = option(
-        0.4, "Chance that she takes each one. Litters are as large as the number of adults requires.", (0.001, 1)
+        0.4,
+        "Chance that a female breeds when she may. Litters are as large as the number of adults requires.",
+        (0.001, 1),
     )
     litter_cv: float = option(0.5, "Coefficient of variation in early survival, which litter mates share.", (0, 5))
     litter_size: int | None = option(
@@ -97,11 +101,11 @@ class Sampling(Settings):
     """Which animals give tissue. None is sampled twice, and each age is caught in proportion to its abundance."""
 
     first_year: int = option(2008, "The first year of sampling.", (1000, 9000))
-    last_year: int = option(2019, "The last. The samples are spread evenly over the years.")
+    last_year: int = option(2019, "The last year. The samples are spread evenly over the years.")
     juveniles: int = option(400, "Juveniles sampled in all.", (0, 1_000_000))
     adults: int = option(0, "Adults sampled in all.", (0, 1_000_000))
     min_age: int = option(0, "The youngest age at which juveniles are caught.", (0, OLDEST))
-    max_age: int = option(7, "The oldest.")
+    max_age: int = option(7, "The oldest age at which they are caught.")
     lethal_juveniles: bool = option(
         False, "Take juveniles from those that die that year, so that survival includes the catch."
     )
@@ -141,25 +145,27 @@ class Genome(Settings):
         2, "The founders' alleles at a locus, or the fewest and the most. Two make a SNP.", (2, MAX_ALLELES)
     )
     evenness: float = option(
-        1.0, "The Dirichlet parameter of their frequencies, where there are more than two.", (0.01, 1000)
+        1.0,
+        "The Dirichlet parameter of the frequencies of more than two alleles. Below 1, a few are common.",
+        (0.01, 1000),
     )
     chromosomes: int = option(41, "The number of autosomes.", (1, 10_000))
     morgans: float = option(1.0, "The map length of each.", (0, 100))
     min_frequency: float = option(0.05, "A SNP's lowest minor allele frequency.", (1e-6, 0.5))
-    max_frequency: float = option(0.5, "The highest.")
+    max_frequency: float = option(0.5, "Its highest.")
     spectrum: float = option(
         0.0, "Their density is proportional to frequency to the power -spectrum: 0 is flat, and 1 is neutral.", (-5, 5)
     )
     null_share: float = option(0.5, "The share of clones with a heritable null allele.", (0, 1))
     max_null_frequency: float = option(0.2, "A null allele's frequency is uniform up to this.", (0, 1))
     snps_per_clone: float = option(
-        1.0, "The mean. SNPs on a clone share a position and a null allele, and are correlated.", (1, 10)
+        1.0, "Mean SNPs on a clone. They share a position and a null allele, and are correlated.", (1, 10)
     )
     error_rate: float = option(0.005, "Chance that one of a call's alleles is misread as another.", (0, 1))
     dropout: float = option(0.0, "Chance that a heterozygote shows only one of its alleles.", (0, 1))
     depth: float | None = option(None, "The mean reads a call, to report SNPs as read counts.", (0.01, 100))
     sample_depth_cv: float = option(0.5, "The coefficient of variation in mean depth between samples.", (0, 5))
-    locus_depth_cv: float = option(0.5, "That between loci.", (0, 5))
+    locus_depth_cv: float = option(0.5, "That coefficient between loci.", (0, 5))
     read_error: float = option(0.005, "Chance that a read shows the other allele.", (0, 0.5))
     read_dispersion: float = option(
         0.05, "The correlation between two reads of one heterozygote: 0 makes them binomial.", (0, 0.99)
@@ -191,7 +197,7 @@ class Tagging(Settings):
 
     animals: int = option(100, "The number tagged.", (0, 1_000_000))
     min_age: int = option(1, "The youngest age at release.", (0, OLDEST))
-    max_age: int = option(5, "The oldest.")
+    max_age: int = option(5, "The oldest age at release.")
     detection: float = option(0.9, "Chance that a living tagged animal is heard in a year.", (0, 1))
 
     def __post_init__(self) -> None:

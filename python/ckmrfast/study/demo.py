@@ -54,7 +54,13 @@ _LABELS = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class DemoResult:
-    """A simulated study and its analysis."""
+    """A simulated study and its analysis.
+
+    Attributes
+    ----------
+    study, analysis
+        The results of `simulate` and of `run`.
+    """
 
     study: Simulation
     analysis: RunResult

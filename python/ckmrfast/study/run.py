@@ -51,15 +51,25 @@ class RunSettings(Settings):
     """The tables of a config file. A step whose table is None is not run."""
 
     columns: Mapping[str, str] = option(dict, "The headers of the samples table, where they are not ours.")
-    kin: KinSettings = option(KinSettings, "The search for kin.")
-    fit: FitSettings = option(FitSettings, "The model of the adults.")
-    survival: TagSettings | None = option(None, "Survival from tags.")
-    total: TotalSettings | None = option(None, "The life history and scenarios of the total population.")
+    kin: KinSettings = option(KinSettings, "The options of `kin`.")
+    fit: FitSettings = option(FitSettings, "The options of `fit`.")
+    survival: TagSettings | None = option(
+        None, "Survival from tags. Without it, `total` must state `juvenile_survival`."
+    )
+    total: TotalSettings | None = option(None, "The settings of `total`. Without it, the run ends with the adults.")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class RunResult:
-    """The result of each step. `survival` and `total` are None unless the config asked for them."""
+    """The result of each step.
+
+    Attributes
+    ----------
+    kin, fit
+        The kin pairs, and the model of the adults.
+    survival, total
+        Survival from tags, and the total population. Each is None unless the config asked for it.
+    """
 
     kin: KinResult
     fit: FitResult

@@ -1,6 +1,38 @@
-"""Phrases that messages about input share."""
+"""Phrases that messages share, and the weight of a warning."""
 
+import os
+import re
 from collections.abc import Iterable, Sequence
+from pathlib import PurePath
+
+
+class Housekeeping(str):
+    """A warning that only records what was done, and gives no reason to doubt the answer.
+
+    Any other warning may change the answer. It should say which way, where that is known, and name the cure.
+    """
+
+    __slots__ = ()
+
+
+def by_weight(warnings: Iterable[str]) -> tuple[list[str], list[str]]:
+    """Return the warnings that may change the answer, and the housekeeping, each once."""
+    once = dict.fromkeys(warnings)
+    return [x for x in once if not isinstance(x, Housekeeping)], [x for x in once if isinstance(x, Housekeeping)]
+
+
+def prefixed(source: object, warnings: Iterable[str]) -> list[str]:
+    """Say where each warning comes from, and keep its weight."""
+    return [type(text)(f"{source}: {text}") for text in warnings]
+
+
+def without_folders(text: str, paths: Iterable[str | os.PathLike[str]]) -> str:
+    """Call each of `paths` by its last part alone. A warning keeps its weight."""
+    spellings = {each for path in paths for each in (os.fspath(path), str(PurePath(path))) if each in text}
+    for path in sorted(spellings, key=len, reverse=True):
+        if name := PurePath(path).name:
+            text = type(text)(name.join(re.split(rf"(?<![\w./\\-]){re.escape(path)}(?![\w-])", text)))
+    return text
 
 
 def counted(count: int, singular: str, plural: str | None = None) -> str:

@@ -90,7 +90,7 @@ def test_a_kin_result_leaves_out_what_it_set_aside_or_never_saw(samples, pairs, 
     ):
         result = quick(source, samples)
         assert (result.animals, result.adults.estimate) == (60, pytest.approx(0.8 * 180))
-        assert said(result, "had no genotypes")
+        assert said(result, "had no match in")
     assert quick(folder, samples, retention=0.5).adults.estimate == pytest.approx(90)
 
 

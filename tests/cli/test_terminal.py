@@ -2,12 +2,14 @@ import io
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
 from ckmrfast import InputError
 from ckmrfast.cli.parser import Parser
 from ckmrfast.cli.terminal import progress_bar, show
+from ckmrfast.wording import Housekeeping
 
 
 @pytest.mark.parametrize("terminal", [True, False])
@@ -34,7 +36,15 @@ def test_names_cannot_steer_or_break_the_terminal(monkeypatch, capsys):
     monkeypatch.setattr(sys, "stdout", stream)
     show(Result())
     assert stream.buffer.getvalue().strip() == b"? 1"
-    assert capsys.readouterr().err == "warning: a?[2Jb\n"
+    assert capsys.readouterr().err == "\n1 warning may change the answer.\nwarning: a?[2Jb\n"
+
+
+def test_housekeeping_is_left_to_the_report_if_there_is_one(capsys):
+    result = SimpleNamespace(warnings=(Housekeeping("Renamed."), "Too low."))
+    show(result)
+    assert capsys.readouterr().err.splitlines()[-2:] == ["warning: Too low.", "note: Renamed."]
+    show(result, Path("report.html"))
+    assert capsys.readouterr().err.splitlines()[-1] == "note: report.html also has 1 housekeeping note."
 
 
 def parse_columns(options):

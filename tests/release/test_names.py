@@ -92,6 +92,8 @@ def test_public_names(module):
 def test_functions_take_their_keywords_and_results_keep_their_attributes(name, capsys):
     assert missing(result(name), NAMES["calls"][name]) == UNSET.get(name, [])
     assert " at 0x" not in str(result(name))
+    if hasattr(result(name), "to_frame") and not isinstance(result(name), ckmrfast.Genotypes):
+        assert "<table>" in result(name)._repr_html_()
     assert capsys.readouterr() == ("", "")
 
 

@@ -50,6 +50,7 @@ def test_the_summary_and_tables(tmp_path):
         "command": "fit",
         "adults": {"estimate": 1, "lower": 0.5, "upper": None},
         "warnings": ["careful"],
+        "housekeeping": [],
         "settings": {"growth": 0},
         "seed": 7,
         "inputs": [{"path": str(source), "bytes": 3, "sha256": hashlib.sha256(b"abc").hexdigest()}],

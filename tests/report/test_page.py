@@ -11,9 +11,12 @@ import pandas as pd
 import pytest
 
 from ckmrfast import Estimate
+from ckmrfast.estimate import shown
 from ckmrfast.report.figures import draw_svg
 from ckmrfast.report.findings import Findings, Headline, Listing, Plot, Section
 from ckmrfast.report.folder import write_results
+from ckmrfast.report.summary import read_summary
+from ckmrfast.wording import Housekeeping
 
 NAME = '</text></svg><script>document.title="x"</script><img src=x> $\\frac$ &amp; {{7*7}} 鮫'
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
@@ -39,7 +42,7 @@ def report(tmp_path_factory):
     frame = pd.DataFrame({"id": [NAME] * 250, "year": 2011, **{f"column {n}": 1234.5 for n in range(15)}})
     kin = Findings(
         headlines=[Headline("Half sibs", "21", NAME)],
-        warnings=["Mind " + NAME + "x" * 200],
+        warnings=[Housekeeping("Renamed " + NAME), "Mind " + NAME + "x" * 200],
         dropped=["Two samples failed.", Listing(NAME, frame)],
         sections=[Section("Evidence", [NAME, Plot(NAME, labelled), Plot("Crowded", crowded)])],
         methods="Loci were filtered.",
@@ -54,8 +57,12 @@ def test_the_answer_comes_first(report):
         "Adults",
         "750",
         "95% interval 470 to 1,030",
-        "Half sibs",
+        "1 warning may change the answer",
         "Mind",
+        "<details>",
+        "Renamed",
+        "</details>",
+        "Half sibs",
         "Two samples failed",
         "Figure 1",
     ]
@@ -90,8 +97,35 @@ def test_open_intervals_and_a_failed_figure(tmp_path):
     )
     with pytest.warns(RuntimeWarning, match="figure 1"):
         text = page(tmp_path, findings)
-    for words in ("no finite estimate", "120 to ∞", "could not be drawn"):
+    for words in ("at least 120", "120 to ∞", "No check gave a reason", "could not be drawn"):
         assert words in text
+
+
+@pytest.mark.parametrize(
+    ("estimate", "text"),
+    [
+        ((1 - 1e-7, 0.95, 1), "at least 0.95"),
+        ((0, 0, 0.2), "at most 0.2"),
+        ((0.99, 0.95, 1), "0.99 (0.95 to 1)"),
+        ((0.9, 0.9, 0.9), "0.9 (0.9 to 0.9)"),
+        ((500, 100, math.inf), "500 (100 to inf)"),
+    ],
+)
+def test_an_estimate_on_its_bound_is_a_limit(estimate, text):
+    assert shown(Estimate(*estimate)) == text
+
+
+def test_files_are_named_without_their_folders(tmp_path):
+    source = tmp_path / "Jo Smith" / "tags.csv"
+    source.parent.mkdir()
+    source.write_text("")
+    findings = Findings(warnings=[f"{source}, line 2: WS/11/3 is odd."], dropped=[f"One row of {source}."])
+    write_results(tmp_path / "out", [findings], command="fit", settings={"table": source}, seed=1, inputs=[source])
+    text = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert "Smith" not in text
+    for words in (">tags.csv, line 2: WS/11/3 is odd.", "One row of tags.csv.", "<dd>tags.csv</dd>"):
+        assert words in text
+    assert read_summary(tmp_path / "out")["inputs"][0]["path"] == str(source)
 
 
 # A frame has the width asked for, which a headless window narrower than 500 pixels does not.

@@ -9,6 +9,7 @@ from ckmrfast.cli.parser import Parser
 from ckmrfast.population.total import total
 from ckmrfast.simulation.simulate import simulate
 from ckmrfast.study.run import run
+from ckmrfast.wording import by_weight
 
 STUDY = {"population": {"adults": 300}, "sampling": {"juveniles": 150}, "genome": {"loci": 2000}}
 LIFE = {"maturity_age": 13, "juvenile_survival": 0.8, "first_year_multiplier": 0.8, "draws": 200}
@@ -24,9 +25,9 @@ def summary_of(folder):
 
 
 def test_the_demo_ends_with_the_total_and_leaves_a_study_that_run_repeats(cli, tmp_path):
-    status, printed, _ = cli("demo", "--out", tmp_path / "demo")
+    status, printed, warned = cli("demo", "--out", tmp_path / "demo")
     summary, files = summary_of(tmp_path / "demo"), tmp_path / "demo" / "study"
-    assert status == 0
+    assert (status, warned, summary["warnings"]) == (0, "", [])
     assert printed.splitlines()[-1].startswith("Total population")
     assert printed.split()[-1] == f"{summary['truth']['total']:,.0f}"
     # About three standard deviations of each estimate.
@@ -91,6 +92,29 @@ def test_a_fault_of_the_samples_table_is_one_warning(study):
     for fault in ("disagree", "ungenotyped"):
         assert sum(fault in warning for warning in result.warnings) == 1
         assert any(fault in note for note in result.fit.notes)
+
+
+def test_warnings_keep_their_weight_from_folder_to_folder(study, tmp_path):
+    table = tmp_path / "private" / "animals.csv"
+    table.parent.mkdir()
+    pd.concat([study.samples, study.samples[:1]]).to_csv(table, index=False)
+    result = run(study.genotypes, samples=table, cutoff=65, survival=0.93, draws=200, out=tmp_path / "run")
+    doubts, merged = by_weight(result.warnings)[0], "animals.csv: rows that repeat an ID and agree were merged"
+    [doubt] = [text for text in doubts if text.startswith("The cutoff keeps only")]
+    # A fit rests on the kin calls, and a total on the fit.
+    assert doubt in fit(tmp_path / "run", samples=table, survival=0.93, draws=0).warnings
+    total(LIFE, fit=tmp_path / "run", out=tmp_path / "total")
+    summary = summary_of(tmp_path / "total")
+    assert [text for text in summary["warnings"] if text not in summary["housekeeping"]] == [
+        f"{tmp_path / 'run'}: {text}" for text in doubts
+    ]
+    assert any(merged in text for text in summary["housekeeping"])
+    for folder in ("run", "total"):
+        assert tmp_path.name not in (tmp_path / folder / "report.html").read_text(encoding="utf-8")
+
+    cell = result._repr_html_()
+    assert f"<td>{result.fit.adults.estimate:,.0f}</td>" in cell
+    assert cell.index("The cutoff keeps only") < cell.index("<details>") < cell.index(merged)
 
 
 def test_without_kin_there_is_a_lower_bound_and_no_total(tmp_path):

@@ -5,6 +5,7 @@ import pytest
 from ckmrfast import InputError
 from ckmrfast.tables.ids import match_ids
 from ckmrfast.tables.samples import DATING, birth_years, read_samples
+from ckmrfast.wording import by_weight
 
 
 def test_every_column(saved):
@@ -80,7 +81,13 @@ def test_matching():
     match = match_ids(["MBB 1", "x", "X", "lost", "MBB 1"], ["X", "mbb_1", "x", "spare"])
     assert match.rows.tolist() == [1, 2, 0, -1, 1]
     assert (match.unlisted, match.unused) == (("lost",), ("spare",))
-    assert [note.rpartition(": ")[2] for note in match.notes] == ["MBB 1 = mbb_1.", "lost.", "spare."]
+    # Spare IDs in both files may be one sample misspelt. In one alone, they are a subset.
+    [doubt], [inexact] = by_weight(match.notes)
+    assert (": lost." in doubt, ": spare." in doubt, inexact.endswith(": MBB 1 = mbb_1.")) == (True, True, True)
+    assert by_weight(match_ids(["a", "lost"], ["a"]).notes) == (
+        [],
+        ["1 ID in the genotypes had no row in the samples table: lost."],
+    )
     with pytest.raises(InputError, match="ambiguous"):
         match_ids(["a 1", "A 1"], ["a_1"])
 

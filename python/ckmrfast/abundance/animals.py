@@ -16,11 +16,11 @@ from ckmrfast.arrays import Flags, Floats, Indices
 from ckmrfast.errors import InputError
 from ckmrfast.kinship.families import components
 from ckmrfast.kinships import CALLS
-from ckmrfast.tables.ids import IdMatch, match_ids, misspelt
+from ckmrfast.tables.ids import IdMatch, match_ids, misspelt, unmatched
 from ckmrfast.tables.samples import Samples, birth_years
 from ckmrfast.tables.strays import find_strays
 from ckmrfast.tables.table import read_table
-from ckmrfast.wording import counted, shorten, some, suggestion
+from ckmrfast.wording import Housekeeping, counted, shorten, some, suggestion
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,18 +63,13 @@ def compared_animals(pairs: ListedPairs, samples: Samples, population: str | Non
         node[strangers] = len(listed) + np.arange(len(strangers))
         rows = np.concatenate([np.arange(len(listed)), match.rows[strangers]])
         ends, kept = node[codes].reshape(-1, 2), np.ones(len(rows), bool)
-        warnings += match.notes[: len(match.inexact) + bool(match.unlisted)]
+        warnings += [*match.inexact, *unmatched(match.unlisted, (), pairs.name, samples.name)]
     else:
         kept = pairs.genotyped["kept"].to_numpy()
         match = match_ids(pairs.genotyped["listed_id"], listed, name=pairs.name, listed_name=samples.name)
         rows, ends = match.rows, pd.Index(pairs.genotyped["id"]).get_indexer(pd.Index(named)).reshape(-1, 2)
-        mismatches += match.inexact
-        for names, what in (
-            (match.unused, f"in {samples.name} had no genotypes in {pairs.name}"),
-            (pairs.genotyped["id"][kept & (rows < 0)].tolist(), f"in {pairs.name} had no row in {samples.name}"),
-        ):
-            if names:
-                mismatches.append(f"{counted(len(names), 'ID')} {what}: {some(names)}.")
+        unlisted = pairs.genotyped["id"][kept & (rows < 0)].tolist()
+        mismatches += [*match.inexact, *unmatched(unlisted, match.unused, pairs.name, samples.name)]
         if aside := int(np.sum(~kept & (rows >= 0))):
             notes.append(f"{counted(aside, 'sample')} that kin set aside took no part in any comparison.")
     if len(match.rows) and match.rows.max() < 0:
@@ -103,7 +98,7 @@ def _unlisted_pairs(strangers: Iterable[str], count: int, match: IdMatch, name: 
         )
     return (
         f"{counted(count, 'kin pair')} left out with IDs that are not in {samples.name}. If it lists those animals "
-        "under other names, the estimate is too high."
+        "under other names, the estimate is too high. Spell each ID the same in both files."
     )
 
 
@@ -137,10 +132,14 @@ def _merge_duplicates(
     if names := animals["id"].iloc[np.unique(codes[differ])].tolist():
         warnings.append(
             f"The duplicate samples of {counted(len(names), 'animal')} disagree on the birth year. "
-            f"The years of these were used: {some(names)}."
+            f"The years of these were used: {some(names)}. If other years are as rough, the estimate is too low. "
+            "Correct the samples table, or give --age-sd."
         )
     if names := animals["id"][animals["id"].duplicated()].tolist():
-        warnings.append(f"Different animals share a name, and so a row of the samples table: {some(names)}.")
+        warnings.append(
+            f"Different animals share a name, and so a row of the samples table: {some(names)}. "
+            "Rename them in both files."
+        )
     return animals, np.where(kept, pd.Index(labels).get_indexer(pd.Index(label)), -1)
 
 
@@ -157,7 +156,7 @@ def _between_animals(ends: Indices, kinship: Indices, notes: list[str], warnings
     if clashes := len(np.unique(pair[kinship != kinship[first][pair]])):
         warnings.append(
             f"For {counted(clashes, 'pair')} of animals, duplicate samples were given different kinships. "
-            "The first listed was used."
+            "The first listed was used. Keep the right one in the table of pairs."
         )
     return ends[first], rows[used][first]
 
@@ -170,7 +169,7 @@ def _one_population(animals: Animals, population: str | None) -> Animals:
             return animals
         warning = (
             f"The samples of {len(known)} populations ({some(known)}) were fitted as one. If they do not "
-            "share their adults, fit each with --population."
+            "share their adults, the estimate is neither their sum nor any one of them. Fit each with --population."
         )
         return replace(animals, warnings=(*animals.warnings, warning))
     chosen = (labels.str.casefold() == population.strip().casefold()).to_numpy()
@@ -207,7 +206,7 @@ def growth_curve(settings: LengthAtAge | None, lengths: Floats, seed: int) -> Gr
         for rows, fate in ((strays.codes, "taken as unknown"), (strays.far, "used")):
             warnings += [
                 f"{table.where(row)}: the {name} {values[row]:g} stands far from the rest, and may be a slip or a "
-                f"code. It was {fate}, in {counted(int(rows.sum()), 'row')}."
+                f"code. It was {fate}, in {counted(int(rows.sum()), 'row')}. Correct it, or leave it empty."
                 for row in np.flatnonzero(rows)[:1]
             ]
         values[strays.codes] = np.nan
@@ -217,5 +216,9 @@ def growth_curve(settings: LengthAtAge | None, lengths: Floats, seed: int) -> Gr
     except InputError as error:
         raise InputError(f"{table.name}: {error}") from None
     if not whole.all():
-        warnings.append(f"{table.name}: {counted(int(np.sum(~whole)), 'row')} left out for lack of an age or a length.")
+        warnings.append(
+            Housekeeping(
+                f"{table.name}: {counted(int(np.sum(~whole)), 'row')} left out for lack of an age or a length."
+            )
+        )
     return replace(curve, warnings=(*curve.warnings, *warnings))

@@ -10,6 +10,7 @@ from ckmrfast.abundance.probabilities import KinModel
 from ckmrfast.abundance.settings import FitSettings, Kinships, default_kinships
 from ckmrfast.arrays import Indices
 from ckmrfast.errors import InputError
+from ckmrfast.wording import Housekeeping
 
 
 def usable_kinships(source: ListedPairs, settings: FitSettings, custom: KinModel | None) -> tuple[Kinships, list[str]]:
@@ -48,7 +49,7 @@ def parents_alone(refusal: str, data: Data, settings: FitSettings, custom: KinMo
     """The settings for a panel that is too small for half sibs, and the warning that says what was done."""
     warning = f"Only parent-offspring pairs were fitted: {refusal}"
     if settings.knows_maturity or (custom and custom.parent):
-        return settings, warning
+        return settings, Housekeeping(warning)
     if not (inferred := with_maturity(data, settings)):
         raise InputError(
             f"{refusal} Parent-offspring pairs could, but under {FEWEST_PARENTS} were found among samples of known "

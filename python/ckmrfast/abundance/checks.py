@@ -151,33 +151,46 @@ def _quiet(settings: ModelSettings) -> tuple[str, ...]:
 
 def doubtful_estimates(model: Model, optimum: Optimum, parameters: Mapping[str, Estimate], pairs: float) -> list[str]:
     """Say so where the search ended badly, or the estimate rests on little."""
-    found = list(optimum.problems(ignore=_quiet(model.settings)))
-    if any(optimum.on_bound[k] or optimum.flat[k] for k, name in enumerate(model.free) if is_survival(name)):
-        cure = (
-            "hold the life table's with --fix mortality_factor=1,"
-            if model.life.table.stated
-            else "give it with --survival"
-        )
-        found.append(
-            "The birth gaps of the kin do not pin down adult survival, and abundance rises with it. If "
-            f"survival is known from elsewhere, {cure} or --prior."
-        )
+    survivals = [name for name in model.free if is_survival(name)]
+    found = [*optimum.problems(ignore=(*_quiet(model.settings), *survivals)), *_unknown_survival(model, optimum)]
     adults = parameters["adults"]
     if adults.upper > _WIDE_INTERVAL * adults.lower:
         found.append(
-            f"The interval for adults spans more than a factor of {_WIDE_INTERVAL}. Quote it, not the estimate."
+            f"The interval for adults spans more than a factor of {_WIDE_INTERVAL}. Quote it, not the estimate. "
+            "More samples would narrow it, as would a known survival or growth."
         )
     if pairs < FEW_PAIRS:
         found.append(
             f"The estimate rests on only {counted(int(pairs), 'kin pair')}, so its interval is approximate "
-            "and one false pair would move it much."
+            "and one false pair would lower it much. `ckmrfast design` says how many more samples would help."
         )
     if model.probabilities(optimum.x)[model.comparisons > 0].max() > _COMMON_KIN:
         found.append(
             "The fit makes most comparisons of some cohorts kin, which is beyond what the model is for. "
-            "Check that the samples table lists every sample compared, not only those with kin."
+            "Check that the samples table lists every sample compared, or the estimate is far too low."
         )
     return found
+
+
+def _unknown_survival(model: Model, optimum: Optimum) -> list[str]:
+    signs, high = [], set()
+    for k, name in enumerate(model.free):
+        at_upper = bool(optimum.upper[k] - optimum.x[k] < optimum.x[k] - optimum.lower[k])
+        if is_survival(name) and optimum.on_bound[k]:
+            signs.append(f"on its {'upper' if at_upper else 'lower'} bound: {name}")
+            high.add(at_upper != (name == "mortality_factor"))
+        elif is_survival(name) and optimum.flat[k]:
+            signs.append(f"the likelihood is flat in {name}")
+    if not signs:
+        return []
+    effect = f"is likely too {'high' if True in high else 'low'}" if len(high) == 1 else "may be off either way"
+    cure = (
+        "hold the life table's with --fix mortality_factor=1," if model.life.table.stated else "give it with --survival"
+    )
+    return [
+        f"The birth gaps of the kin do not pin down adult survival ({'; '.join(signs)}). Abundance rises with "
+        f"survival, so the estimate {effect}. If survival is known from elsewhere, {cure} or --prior."
+    ]
 
 
 def rejected_assumptions(tests: pd.DataFrame, settings: FitSettings) -> list[str]:
@@ -190,8 +203,9 @@ def rejected_assumptions(tests: pd.DataFrame, settings: FitSettings) -> list[str
         )
     if p.get(GAPS, 1) < REJECTED:
         found.append(
-            f"The half sibs do not fall by birth gap as the model expects (p = {p[GAPS]:.1g}). Causes "
-            "include a wrong fixed survival, wrong ages (--age-sd), females that skip years (--breeding-interval), "
+            f"The half sibs do not fall by birth gap as the model expects (p = {p[GAPS]:.1g}), so survival "
+            "and the estimate may be off either way. Causes include a wrong fixed survival, wrong ages (--age-sd), "
+            "females that skip years (--breeding-interval), "
             "and aunts or grandparents among the widest gaps (--life-table)."
         )
     return found
@@ -217,9 +231,9 @@ def unused_pairs(data: Data, model: Model, used: Flags) -> tuple[list[str], list
             # Chance alone gives the odd one.
             warnings if pairs.count[full & apart].sum() > 1 + false[FSP] + pairs.count[half].sum() / 100 else notes,
             "full-sib",
-            "their birth years differ, which is rare unless mates stay together. If birth years were "
-            "guessed, give the lengths instead, or --age-sd: errors in them make litter mates look like "
-            "sibs of different cohorts, which lowers the estimate.",
+            "their birth years differ, which is rare. If the years are rough, litter mates pass for sibs of different "
+            "cohorts and the estimate is too low: give the lengths instead, or --age-sd. If mates stay together, it "
+            "is too high, and the model does not apply.",
         ),
         (full, notes, "full-sib", "litter mates say nothing about abundance. The animals stay in."),
         (half & (gap == 0), notes, "half-sib", "the pooled model makes no comparisons within a cohort."),
@@ -230,7 +244,12 @@ def unused_pairs(data: Data, model: Model, used: Flags) -> tuple[list[str], list
             f"births over {settings.widest_gap:g} year{'s' * (settings.widest_gap != 1)} apart are not compared "
             "(max_gap).",
         ),
-        (half, warnings, "half-sib", "the model gives them no chance. Check their birth years."),
+        (
+            half,
+            warnings,
+            "half-sib",
+            "the model gives them no chance, and losing true pairs raises the estimate. Check their birth years.",
+        ),
         (
             parent & ("POP" not in kinships),
             notes if settings.knows_maturity or not false[POP] < pairs.count[parent].sum() else warnings,
@@ -263,7 +282,7 @@ def unused_pairs(data: Data, model: Model, used: Flags) -> tuple[list[str], list
             warnings if pairs.count[parent & ~(used | newborn | young | same_year)].sum() > false[POP] else notes,
             "parent-offspring",
             "the older animal has no sample_year, was immature at the birth, or is not known to have lived "
-            "until the birth (the column alive).",
+            "until the birth (the column alive). Check those records, since losing true pairs raises the estimate.",
         ),
     ):
         if count := int(pairs.count[left & chosen].sum()):

@@ -17,11 +17,12 @@ from ckmrfast.arrays import Floats, Indices
 from ckmrfast.errors import InputError
 from ckmrfast.kinship.families import components
 from ckmrfast.tables.samples import birth_years
-from ckmrfast.wording import counted, some
+from ckmrfast.wording import Housekeeping, counted, some
 
 _OTHER_UNIT = 5  # times beyond the growth curve: more than animals vary, and less than centimetres to millimetres
 _LARGEST_LITTER = 0.1  # of the samples: beyond this, half sibs have chained the litters of a cohort together
 _AGEING_REACH = 4  # standard deviations by which a reported age may exceed the oldest that there is
+_FEW_LEFT_OUT = 0.05  # of the samples. Losing some biases nothing, and so few cost only a tenth of the pairs
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,25 +59,28 @@ def group_animals(
     born, sampled = np.floor(birth_years(animals)), np.floor(animals["sample_year"].to_numpy(float))
     lengths, warnings = animals["length"].to_numpy(float), []
 
-    def warn(chosen: object, what: str) -> None:
+    def warn(chosen: object, what: str, cure: str, harmless: float = 0) -> None:
         if names := animals["id"][np.asarray(chosen)].tolist():
-            warnings.append(f"{counted(len(names), 'sample')} {what}: {some(names)}.")
+            weight = Housekeeping if len(names) <= harmless * len(animals) else str
+            warnings.append(weight(f"{counted(len(names), 'sample')} {what}: {some(names)}. {cure}."))
 
     by_age = np.floor(birth_years(animals.assign(birth_year=np.nan)))
-    warn(np.abs(born - by_age) > 1, "whose age contradicts the birth year, which was used")
+    warn(np.abs(born - by_age) > 1, "whose age contradicts the birth year, which was used", "Correct the wrong one")
     by_length = np.isnan(born) & ~np.isnan(lengths + sampled)
-    warn(np.isnan(born) & ~by_length, "left out for lack of a birth year, or a sample year with an age or length")
+    undated = "left out for lack of a birth year, or a sample year with an age or length"
+    warn(np.isnan(born) & ~by_length, undated, "Dating them would narrow the intervals", _FEW_LEFT_OUT)
     key, classes, chances = None, np.full(len(born), -1), np.zeros((0, 1))
     if by_length.any() and (curve is None or settings.lengths is None):
         cure = "Give aged animals with --length-at-age FILE, or a curve with --von-bertalanffy"
         if np.isnan(born).all():
             raise InputError(f"{name} gives lengths, and nothing says how length depends on age. {cure}.")
-        warn(by_length, f"left out for having only a length. {cure}, to use them")
+        warn(by_length, "left out for having only a length", f"{cure}, to use them", _FEW_LEFT_OUT)
     elif by_length.any() and curve and settings.lengths:
         curve = curve.up_to(max(table.oldest, curve.ages[0])) if table.stated else curve
         _check_units(lengths[by_length], animals["id"][by_length], curve, name)
         fits = by_length & curve.covers(lengths)
-        warn(by_length & ~fits, f"left out for a length that no age from {curve.ages[0]} to {curve.ages[-1]} has")
+        misfit = f"left out for a length that no age from {curve.ages[0]} to {curve.ages[-1]} has"
+        warn(by_length & ~fits, misfit, "Check the lengths and the curve", _FEW_LEFT_OUT)
         key, classes[fits] = age_key(curve, lengths[fits], settings.lengths.prior, table)
         chances = key.by_age
     used = np.flatnonzero(~np.isnan(born) | (classes >= 0))
@@ -103,7 +107,7 @@ def group_animals(
     if table.stated and "HSP" in (settings.kinships or ()) and not settings.max_gap:
         unseen = "so that grandchildren pass for half sibs, which makes survival too high"
         if years[-1] - years[0] >= 2 * table.breeding_ages.min():
-            warn((group >= 0) & np.isnan(sampled), f"without a sample_year, {unseen}. Add it, or give --max-gap")
+            warn((group >= 0) & np.isnan(sampled), f"without a sample_year, {unseen}", "Add it, or give --max-gap")
     return groups, group, key, warnings
 
 
@@ -148,7 +152,7 @@ def from_animals(animals: Animals, settings: ModelSettings, table: LifeTable, cu
     dated = group >= 0
     inside = dated[animals.ends].all(axis=1)
     if not inside.all():
-        warnings.append(f"{counted(int(np.sum(~inside)), 'kin pair')} left out with the undated samples.")
+        warnings.append(Housekeeping(f"{counted(int(np.sum(~inside)), 'kin pair')} left out with the undated samples."))
     ends, kinship, group = (np.cumsum(dated) - 1)[animals.ends[inside]], animals.kinship[inside], group[dated]
     first, second = group[ends].T
     labels = animals.frame["haplotype"][dated]

@@ -130,7 +130,8 @@ def _warnings(scenarios: pd.DataFrame, required: pd.DataFrame, past: int, settin
         ),
         (
             pairs < FEW_PAIRS,
-            f"fewer than {FEW_PAIRS} kin pairs are expected, and the real errors will be larger than these.",
+            f"fewer than {FEW_PAIRS} kin pairs are expected, and the real errors will be larger than these. "
+            "Plan more samples or years.",
         ),
         (
             (pairs > samples * _CROWDED) & (settings.dispersion is None and "litter_effect" not in settings.values),
@@ -140,5 +141,8 @@ def _warnings(scenarios: pd.DataFrame, required: pd.DataFrame, past: int, settin
     )
     found = [f"In {counted(int(rows.sum()), 'scenario')}, {text}" for rows, text in cases if rows.any()]
     if required.isna().any(axis=None):
-        found.append(f"Some plans do not reach the target CV even with {MOST_SAMPLES:,} samples a year.")
+        found.append(
+            f"Some plans do not reach the target CV even with {MOST_SAMPLES:,} samples a year. Add years, "
+            "or list what is known from elsewhere under known."
+        )
     return found

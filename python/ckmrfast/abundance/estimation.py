@@ -186,7 +186,8 @@ def _lower_bound(model: Model, found: float, false: float) -> tuple[Estimate, st
     lower, beyond = bound(_ASSUMED_SURVIVAL), f" beyond the {number(false)} false calls expected" if found else ""
     warning = (
         f"No kin pair that informs abundance was found{beyond}, so there is no estimate, only a lower bound: with "
-        f"fewer than {number(lower)} adults, finding {'so few' if found else 'none'} would have a chance under 5%."
+        f"fewer than {number(lower)} adults, finding {'so few' if found else 'none'} would have a chance under 5%. "
+        "An estimate takes more samples."
     )
     if unknown and bound(1) > 1.01 * lower:
         warning += (

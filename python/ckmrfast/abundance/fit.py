@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,7 @@ from ckmrfast.tables import samples as samples_io
 from ckmrfast.tables.layout import header_key
 from ckmrfast.tables.samples import DATING, OF_PARENTS, Samples, read_samples
 from ckmrfast.tables.text import FilePath, files_among
-from ckmrfast.wording import suggestion
+from ckmrfast.wording import suggestion, without_folders
 
 _ALL_KIN_BY_CHANCE = 20  # so few samples might all have kin; more suggest that those without were left off the table
 
@@ -100,7 +101,9 @@ def fit(
         else:
             data, chosen = _listed(source, samples, sample_columns, chosen, table, kin_model, seed)
         table = table if table.stated else life_table(chosen)  # the pairs may have given an age of maturity
-        data = replace(data, warnings=(*data.warnings, *table.warnings))
+        named = partial(without_folders, paths=[*inputs, *([samples.name] if isinstance(samples, Samples) else [])])
+        warnings = dict.fromkeys(map(named, (*data.warnings, *table.warnings)))
+        data = replace(data, warnings=tuple(warnings), mismatches=tuple(map(named, data.mismatches)))
         result = estimate(data, chosen, table, kin_model, seed, progress or silent)
         if folder:
             record = given_settings({**vars(chosen), "columns": columns or None, "kin_model": kin_model})
@@ -205,6 +208,9 @@ def _listed(
             "estimate is far too low."
         )
     data = replace(
-        data, notes=(*animals.notes, *notes), warnings=(*warnings, *data.warnings), mismatches=animals.mismatches
+        data,
+        notes=(*animals.notes, *notes),
+        warnings=(*warnings, *data.warnings, *source.warnings),
+        mismatches=animals.mismatches,
     )
     return data, settings

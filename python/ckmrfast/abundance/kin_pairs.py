@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -21,7 +21,7 @@ from ckmrfast.tables.layout import header_key
 from ckmrfast.tables.strays import find_strays
 from ckmrfast.tables.table import Table, read_table
 from ckmrfast.tables.text import FilePath
-from ckmrfast.wording import counted, some
+from ckmrfast.wording import Housekeeping, by_weight, counted, some
 
 PAIR_COLUMNS = ("id1", "id2", "kinship")
 SHARED = "shared_haplotype"
@@ -79,6 +79,8 @@ class ListedPairs:
         Why a kin result has no half-sib calls that can be used.
     unread
         Why ``shared_haplotype`` could not be read, which stops only a model that uses it.
+    warnings
+        Those of a kin result that may change its answer, and so the fit's.
     """
 
     frame: pd.DataFrame
@@ -90,6 +92,7 @@ class ListedPairs:
     calls: Mapping[int, Calling] | None = None
     refusal: str = ""
     unread: str = ""
+    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,7 +135,12 @@ def read_pairs(
             if _is_named(group.name, population):
                 retention, reason = group.calls.cutoff and group.calls.cutoff.retention, group.calls.no_retention_reason
                 kinships, own = group.calls.kinships, population
-        return _from_kin(source.pairs, source.samples, "the kin result", _Stated(retention, reason, kinships, own))
+        return _from_kin(
+            source.pairs,
+            source.samples,
+            "the kin result",
+            _Stated(retention, reason, kinships, own, by_weight(getattr(source, "warnings", ()))[0]),
+        )
     aliases = [alias for each in _ALIASES.values() for alias in each]
     table = read_table(source, optional=[*PAIR_COLUMNS, SHARED, *COUNT_COLUMNS, *aliases], columns=columns)
     if "id1" not in table and _header(table, "birth_year1") in table:
@@ -196,12 +204,12 @@ def _counted(table: Table) -> CountedPairs:
     frame = pd.DataFrame({name: np.floor(table.years(_header(table, name))) for name in COUNT_COLUMNS[:2]})
     by_kinship = "hsp" not in table and _header(table, "kinship") in table
     frame["comparisons"] = 1 if by_kinship and "comparisons" not in table else table.integers("comparisons")
-    notes = []
+    notes: list[str] = []
     if by_kinship:
         kinships = _kinships(table)
         frame["hsp"], frame["fsp"] = (frame["comparisons"] * (kinships == each) for each in ("HSP", "FSP"))
         if others := int(frame["comparisons"][kinships.isin(["POP", "DUP"])].sum()):
-            notes.append(f"{table.name}: {counted(others, 'POP or DUP')} counted only as not being sibs.")
+            notes.append(Housekeeping(f"{table.name}: {counted(others, 'POP or DUP')} counted only as not being sibs."))
     else:
         frame["hsp"], frame["fsp"] = table.integers("hsp"), table.integers("fsp") if "fsp" in table else 0
     for name in COUNT_COLUMNS[5:]:
@@ -220,7 +228,7 @@ def _counted(table: Table) -> CountedPairs:
         raise InputError(f"{table.where(row)}: a birth year is far from the others. Correct it.")
     if not known.all():
         unknown = counted(int((~known).sum()), "row")
-        notes.append(f"{table.name}: {unknown} with a birth year that is missing or 0 were left out.")
+        notes.append(Housekeeping(f"{table.name}: {unknown} with a birth year that is missing or 0 were left out."))
     strays = find_strays(years[known].to_numpy(float).ravel(), "year")
     frame = frame[known]
     unknown_rows, far_rows = (each[::2] | each[1::2] for each in (strays.codes | strays.late, strays.far))
@@ -228,7 +236,8 @@ def _counted(table: Table) -> CountedPairs:
         if rows.any():
             notes.append(
                 f"{table.where(frame.index[rows][0])}: a birth year stands far from all the rest, and may be a slip or "
-                f"a code for unknown. It is in {counted(int(rows.sum()), 'row')}, which the fit {fate}."
+                f"a code for unknown. It is in {counted(int(rows.sum()), 'row')}, which the fit {fate}. "
+                "Correct it, or leave it empty."
             )
     return CountedPairs(frame[~unknown_rows], table.name, tuple(notes))
 
@@ -242,12 +251,12 @@ def _from_folder(folder: Path, population: str | None) -> ListedPairs:
     if not isinstance(kin, dict) or "retention" not in kin:
         raise InputError(f"{folder} is not the result of kin or run. Give such a folder, or a table of pairs.")
     own = next((group for group in kin.get("groups", ()) if _is_named(group.get("population"), population)), None)
-    kin = own or kin
+    warnings, kin = kin.get("warnings", ()), own or kin
     retention = kin["retention"]
     if not (retention is None or (isinstance(retention, int | float) and 0 <= retention <= 1)):
         raise InputError(f"{folder / SUMMARY}: kin.retention is {retention!r}. Run kin again.")
     reason = kin.get("no_cutoff_reason") or kin.get("no_retention_reason")
-    stated = _Stated(retention, reason, kin.get("kinships"), population if own else None)
+    stated = _Stated(retention, reason, kin.get("kinships"), population if own else None, warnings)
     return _from_kin(folder / "pairs.csv", folder / "samples.csv", str(folder), stated)
 
 
@@ -258,6 +267,7 @@ class _Stated(NamedTuple):
     no_cutoff_reason: object
     kinships: Any
     population: str | None
+    warnings: Iterable[str]
 
 
 def _calls(kinships: Any, samples: int, name: str) -> dict[int, Calling]:
@@ -293,7 +303,7 @@ def _from_kin(
         raise InputError(
             f"{name}: its pairs and samples disagree ({some(strangers) or 'an ID repeats'}). Run kin again."
         )
-    (retention, reason, kinships, population), calls, refusal = stated, None, ""
+    (retention, reason, kinships, population, warnings), calls, refusal = stated, None, ""
     if kinships is not None:
         compared = genotyped["kept"].to_numpy()
         if population and "population" in table:
@@ -302,4 +312,12 @@ def _from_kin(
     if retention is None or retention < LEAST_RETENTION:
         why = f": {str(reason).rstrip('.')}" if reason else ""
         refusal = f"half sibs could not be separated from other pairs in {name}, so they cannot give an abundance{why}."
-    return replace(listed, name=name, genotyped=genotyped, retention=retention, calls=calls, refusal=refusal)
+    return replace(
+        listed,
+        name=name,
+        genotyped=genotyped,
+        retention=retention,
+        calls=calls,
+        refusal=refusal,
+        warnings=tuple(warnings),
+    )

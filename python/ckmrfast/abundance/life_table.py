@@ -120,5 +120,5 @@ def _cut_short(name: str, hazard: Floats, mature: Floats, oldest: int) -> tuple[
         return ()
     return (
         f"No animal is taken to outlive age {oldest}, the last in {name}, though by its survival {left:.0%} of those "
-        "that mature would. Add the later ages, or give the last a survival of 0.",
+        "that mature would, and the model leaves them out. Add the later ages, or give the last a survival of 0.",
     )

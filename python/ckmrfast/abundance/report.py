@@ -9,11 +9,20 @@ import numpy as np
 import pandas as pd
 
 from ckmrfast.abundance.ages import AgeKey
-from ckmrfast.abundance.results import VISIBLE_DISPERSION, DesignResult, FitResult, headlines, rounded_tables
-from ckmrfast.estimate import number
+from ckmrfast.abundance.results import (
+    VISIBLE_DISPERSION,
+    DesignResult,
+    FitResult,
+    design_headlines,
+    headlines,
+    rounded_tables,
+    span,
+)
+from ckmrfast.estimate import number, shown
 from ckmrfast.report import style
 from ckmrfast.report.citations import BRAVINGTON, BRUCE, HILLARY, TARAS
-from ckmrfast.report.findings import Findings, Headline, Listing, Plot, Section
+from ckmrfast.report.findings import Findings, Listing, Plot, Section
+from ckmrfast.report.terms import explain
 from ckmrfast.wording import counted
 
 if TYPE_CHECKING:
@@ -59,6 +68,7 @@ def describe(result: FitResult) -> Findings:
     sections = [_abundance(result), _checks(result), *([_ages(result.internal.ages)] if result.internal.ages else [])]
     return Findings(
         headlines=headlines(result),
+        terms=explain("Half sibs", "Retention", "Kinships", "A comparison"),
         warnings=result.warnings,
         summary={
             **{name: result.parameters[name] for name in answers if name in result.parameters},
@@ -105,7 +115,7 @@ def _abundance(result: FitResult) -> Section:
             "Adults in the years when the samples were born. The band is a 95% delta-method interval, and "
             "the bar is the profile interval of the answer."
         )
-        blocks += [Plot(caption, by_year), Listing("Every parameter, with its 95% interval.", result.to_frame())]
+        blocks += [Plot(caption, by_year), Listing("Every parameter.", _parameters(result))]
     if result.dispersion > VISIBLE_DISPERSION:
         blocks.append(
             "Pairs that involve the same animal or litter are not independent evidence. Variances are "
@@ -113,6 +123,14 @@ def _abundance(result: FitResult) -> Section:
             "test allows for that."
         )
     return Section("Adult abundance", blocks)
+
+
+def _parameters(result: FitResult) -> pd.DataFrame:
+    rows = [
+        (name, f"{number(each.estimate)} (fixed)" if name in result.fixed else shown(each))
+        for name, each in result.parameters.items()
+    ]
+    return pd.DataFrame(rows, columns=["parameter", "estimate (95% interval)"])
 
 
 def _by_gap(rows: pd.DataFrame, across: str, up: str, axes: Axes) -> None:
@@ -247,10 +265,6 @@ def describe_design(result: DesignResult) -> Findings:
         axes.set(xlabel="Samples a year", ylabel=label, ylim=(0, None))
         axes.legend()
 
-    headlines = [
-        Headline("Expected kin pairs", _span(table.filter(["hsp", "fsp", "pop"]).sum(axis=1))),
-        Headline("CV of adults in the final year", _span(table["cv_adults_final"])),
-    ]
     blocks: list[str | Plot | Listing] = [
         Plot(
             f"Precision of abundance in the last year of sampling, if growth is {growth:g}.",
@@ -266,11 +280,11 @@ def describe_design(result: DesignResult) -> Findings:
         life = f"annual survival {settings.adult_survival:g}, a female fraction of {settings.female_fraction:g}"
     if len(required):
         label = f"Samples a year for a CV of {settings.target_cv:g}"
-        headlines.insert(0, Headline(label, _span(result.required["for_cv_adults_final"]), "in the final year"))
         blocks.append(Listing(f"{label}.", required))
         tables["required_samples.csv"] = result.required
     return Findings(
-        headlines=headlines,
+        headlines=design_headlines(result),
+        terms=explain("CV", "Kinships"),
         warnings=result.warnings,
         summary={
             "design": {
@@ -288,16 +302,8 @@ def describe_design(result: DesignResult) -> Findings:
             f"half-sib retention of {settings.retention:g}. It includes {result.past_samples:,} past samples "
             f"and sampling from {settings.first_year}, with ages known "
             f"{'only by length' if settings.lengths else 'exactly'}. Variances were multiplied by "
-            f"{_span(table['dispersion'])} for dependence between pairs."
+            f"{span(table['dispersion'])} for dependence between pairs."
             + (f" These were taken as known: {', '.join(settings.known)}." if settings.known else "")
         ),
         citations=[BRUCE],
     )
-
-
-def _span(values: pd.Series[float]) -> str:
-    finite = values[np.isfinite(values)]
-    if finite.empty:
-        return "out of reach"
-    low, high = number(finite.min()), number(finite.max())
-    return low if low == high else f"{low} to {high}"

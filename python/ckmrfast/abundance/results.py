@@ -11,8 +11,9 @@ import pandas as pd
 from ckmrfast.abundance.ages import AgeKey
 from ckmrfast.abundance.groups import Calling
 from ckmrfast.abundance.settings import DesignSettings, FitSettings
-from ckmrfast.estimate import Estimate, number
+from ckmrfast.estimate import Estimate, number, shown
 from ckmrfast.report.findings import Headline
+from ckmrfast.report.notebook import Tabular
 from ckmrfast.wording import counted
 
 VISIBLE_DISPERSION = 1.005  # any less would print as 1
@@ -47,7 +48,7 @@ class FitDetails:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
-class FitResult:
+class FitResult(Tabular):
     """A fitted close-kin model. A table that does not apply is empty.
 
     Attributes
@@ -132,8 +133,11 @@ class FitResult:
         rows = self.parameters.items()
         return pd.DataFrame([{"parameter": name, **vars(each), "fixed": name in self.fixed} for name, each in rows])
 
+    def _headlines(self) -> list[Headline]:
+        return headlines(self)
+
     def __repr__(self) -> str:
-        lines = [f"{each.label}: {each.value}" for each in headlines(self)]
+        lines = [f"{each.label}: {shown(each.value)}" for each in headlines(self)]
         for kinship, comparisons, pairs in self.kin.itertuples(index=False):
             lines.append(f"{counted(pairs, kinship)} in {counted(comparisons, 'comparison')}")
         if self.dispersion > VISIBLE_DISPERSION:
@@ -142,11 +146,11 @@ class FitResult:
             lines.append(f"Half-sib retention: {number(self.settings.retention or 1)}")
         if (parents := self.internal.calls.get("POP")) and parents.retention < _VISIBLE_LOSS:
             lines.append(f"Parent-offspring retention: {number(parents.retention)}")
-        return "\n".join([*lines, *self.notes])
+        return "\n".join(lines)
 
 
 def headlines(result: FitResult) -> list[Headline]:
-    """The answers, for the page and the terminal."""
+    """The answers, for the page, the terminal and a notebook."""
     adults, label = result.adults, f"Adults in {result.year}"
     if np.isinf(adults.estimate):
         return [Headline(label, f"at least {number(adults.lower)}", "no kin pairs, so a lower bound only")]
@@ -162,7 +166,7 @@ def headlines(result: FitResult) -> list[Headline]:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DesignResult:
+class DesignResult(Tabular):
     """What each sampling plan can expect.
 
     Attributes
@@ -191,6 +195,9 @@ class DesignResult:
     def to_frame(self) -> pd.DataFrame:
         """One row for each scenario."""
         return self.scenarios.copy()
+
+    def _headlines(self) -> list[Headline]:
+        return design_headlines(self)
 
     def __repr__(self) -> str:
         scenarios, required = rounded_tables(self)
@@ -224,3 +231,25 @@ def rounded_tables(result: DesignResult) -> tuple[pd.DataFrame, pd.DataFrame]:
     for name in required.columns[2:]:
         required[name] = ["out of reach" if np.isnan(value) else f"{value:,.0f}" for value in required[name]]
     return scenarios.rename(columns=names), required.rename(columns=names)
+
+
+def design_headlines(result: DesignResult) -> list[Headline]:
+    """The answers over all the plans, for the page and a notebook."""
+    table = result.scenarios
+    found = [
+        Headline("Expected kin pairs", span(table.filter(["hsp", "fsp", "pop"]).sum(axis=1))),
+        Headline("CV of adults in the final year", span(table["cv_adults_final"])),
+    ]
+    if len(result.required):
+        label = f"Samples a year for a CV of {result.settings.target_cv:g}"
+        found.insert(0, Headline(label, span(result.required["for_cv_adults_final"]), "in the final year"))
+    return found
+
+
+def span(values: pd.Series[float]) -> str:
+    """Write the range of the finite values."""
+    finite = values[np.isfinite(values)]
+    if finite.empty:
+        return "out of reach"
+    low, high = number(finite.min()), number(finite.max())
+    return low if low == high else f"{low} to {high}"

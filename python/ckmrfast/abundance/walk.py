@@ -14,6 +14,7 @@ from ckmrfast.abundance.model import Model
 from ckmrfast.estimate import Estimate, number
 from ckmrfast.inference.intervals import Z95
 from ckmrfast.inference.optimise import Optimum
+from ckmrfast.wording import Housekeeping
 
 # The SDs tried first, to bracket the best and the ends of its interval. Each costs a fit, so they are few.
 _GRID = (0, 0.02, 0.05, 0.12, 0.3, 1.0)
@@ -79,6 +80,8 @@ def warnings(sd: Estimate) -> list[str]:
     if sd.estimate:
         return ["The random walk's SD is estimated on its upper bound. Check the birth years, or fix walk_sd."]
     return [
-        "The random walk's SD is estimated on its lower bound of 0, so the estimates are those of constant "
-        f"abundance. An SD up to {number(sd.upper)} also suits the data, and the intervals allow for that."
+        Housekeeping(
+            "The random walk's SD is estimated on its lower bound of 0, so the estimates are those of constant "
+            f"abundance. An SD up to {number(sd.upper)} also suits the data, and the intervals allow for that."
+        )
     ]

@@ -78,4 +78,4 @@ def _run(name: str, words: Sequence[str]) -> None:
     with redirect_stdout(sys.stderr if out and same_file(out, Path("/dev/stdout")) else sys.stdout):
         if preface := COMMANDS[name].preface:
             say(preface(out) + "\n", sys.stdout)
-        show(result)
+        show(result, out / "report.html" if out and out.is_dir() else None)

@@ -3,10 +3,12 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 from typing import TextIO
 
 from ckmrfast.errors import InputError
 from ckmrfast.progress import Progress, silent
+from ckmrfast.wording import by_weight, counted
 
 
 @contextmanager
@@ -36,11 +38,19 @@ def progress_bar() -> Iterator[Progress]:
         yield report
 
 
-def show(result: object) -> None:
-    """Print a result, and its warnings on standard error."""
+def show(result: object, report: Path | None = None) -> None:
+    """Print a result, and its verdict on standard error. Housekeeping is left to the `report`, if there is one."""
     say(str(result), sys.stdout)
-    for warning in dict.fromkeys(getattr(result, "warnings", ())):
-        say(f"warning: {warning}", sys.stderr)
+    doubts, housekeeping = by_weight(getattr(result, "warnings", ()))
+    lines = [f"warning: {text}" for text in doubts]
+    if doubts:
+        lines.insert(0, f"\n{counted(len(doubts), 'warning')} may change the answer.")
+    if report and housekeeping:
+        lines.append(f"note: {report} also has {counted(len(housekeeping), 'housekeeping note')}.")
+    else:
+        lines += [f"note: {text}" for text in housekeeping]
+    for line in lines:
+        say(line, sys.stderr)
 
 
 def say(text: str, stream: TextIO | None) -> None:

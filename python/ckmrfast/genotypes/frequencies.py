@@ -15,6 +15,7 @@ from ckmrfast.genotypes.calls import NoCalls
 from ckmrfast.genotypes.observations import Block, Observations
 from ckmrfast.genotypes.pooling import most_alleles
 from ckmrfast.genotypes.read import read_genotypes
+from ckmrfast.report.notebook import Tabular
 from ckmrfast.tables.text import FilePath
 from ckmrfast.wording import counted, some
 
@@ -30,7 +31,7 @@ MODELS: dict[NoCalls, _core.NoCallModel] = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Frequencies:
+class Frequencies(Tabular):
     """Allele frequencies for a set of loci.
 
     Attributes

@@ -18,7 +18,7 @@ from ckmrfast.genotypes.calls import (
     renumber_alleles,
     two_bit_calls,
 )
-from ckmrfast.wording import counted
+from ckmrfast.wording import Housekeeping, counted
 
 # Over all loci. A kin search holds up to twenty sets of tables at once, which then take 800 MB.
 _MOST_GENOPAIRS = 5_000_000
@@ -54,7 +54,7 @@ def pool_rare_alleles(genotypes: Genotypes) -> Genotypes:
         codes[row] = renumber_alleles(codes[row], renumbered, most)
         packed[locus] = pack(two_bit_calls(codes[row], most)[None])[0]
         names[locus] = (*(names[locus][allele] for allele in common), POOLED)
-    note = (
+    note = Housekeeping(
         f"To fit in memory, all but the {most - 1} commonest alleles count as one, named {POOLED}, at "
         f"{counted(len(rows), 'locus', 'loci')}."
     )

@@ -79,7 +79,7 @@ class Optimum:
             if listed := ", ".join(names[self.on_bound & chosen & wanted]):
                 found.append(
                     f"Estimated on its {side} bound: {listed}. The data favour a value at or beyond what the "
-                    "model allows, so read it as a limit and not as a measurement."
+                    "model allows, so read it as a limit and not as a measurement. Measuring it takes more data."
                 )
         if listed := ", ".join(names[self.flat & wanted]):
             found.append(

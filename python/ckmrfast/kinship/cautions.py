@@ -11,6 +11,7 @@ from ckmrfast.kinship.families import UNCERTAIN
 from ckmrfast.kinship.losses import losses
 from ckmrfast.kinship.search import Group, Search
 from ckmrfast.kinship.structure import SLIGHT_STRUCTURE
+from ckmrfast.wording import Housekeeping, prefixed
 
 # These decide only when to warn, and change no call. Each trades a missed fault against a needless alarm.
 _SOUND_RETENTION = 0.7  # below it the cutoff is near the half-sib mean, where a small error in that moves it most
@@ -47,25 +48,25 @@ def cautions(group: Group) -> list[str]:
         found.append(
             "The samples are rich in families, so that even supposedly unrelated pairs are kin of some degree. "
             "Kinship is measured from the average pair and so is understated, and the stated retentions and false "
-            "calls are rough. Close-kin abundance assumes that animals are sampled independently of their kin."
+            "calls are rough. Close-kin abundance assumes that animals are sampled independently of their kin, and "
+            "would be too low. Sample over more sites and years."
         )
     if (counted := len(calls.baseline.panel.reference)) < len(calls.baseline.members):
         found.append(
             f"Large families would bias the allele frequencies, so these come from only {counted:,} of the "
             f"{len(calls.baseline.members):,} kept samples. If they were caught together, or are really groups from "
-            "another population, an abundance will be too low."
+            "another population, an abundance will be too low. Compare families.csv with where they were caught."
         )
     if unrelated.structure > SLIGHT_STRUCTURE and not calls.baseline.rich:
         found.append(
             f"The samples show population structure (strength {unrelated.structure:.2f}, where half sibs would be "
             "1): they may come from several populations or a few large families. Close-kin abundance assumes one "
-            "well-mixed population."
+            "well-mixed population, and would be neither their sum nor any one of them. Add a population column to the "
+            "samples table, and use --by-population."
         )
-    if (ratio := np.sqrt(unrelated.variance_ratio)) > _MOST_SD_RATIO:
-        found.append(
-            f"Unrelated PLODs show excess spread: their SD is {ratio:.2f} times theory."
-            + " The cutoff allows for it." * bool(calls.cutoff)
-        )
+    if unrelated.variance_ratio - _spread_of_distant_kin(calls) > _MOST_SD_RATIO**2:
+        text = f"Unrelated PLODs show excess spread: their SD is {np.sqrt(unrelated.variance_ratio):.2f} times theory."
+        found.append(Housekeeping(text + " The cutoff allows for it." * bool(calls.cutoff)))
     if calls.cutoff:
         found += _cutoff_cautions(group)
     elif calls.no_cutoff_reason:
@@ -73,12 +74,22 @@ def cautions(group: Group) -> list[str]:
             f"No half sibs are called, and no cutoff is set, because {calls.no_cutoff_reason}. {closer_kin(calls)}"
         )
     else:
-        found.append(AMONG_FAMILIES)
+        found.append(f"{AMONG_FAMILIES} Use the parent-offspring pairs, or sample more widely.")
     return _named(group, found)
 
 
+def _spread_of_distant_kin(calls: Calls) -> float:
+    """The variance, over theory's, that kin of the fifth degree and beyond give to faultless "unrelated" pairs.
+
+    Each degree has about twice the pairs of the last, at half the position, and so adds half the variance. Those from
+    the fifth on thus add 1/8 + 1/16 + ... of what half sibs would. Closer kin are partly trimmed, and are not counted.
+    """
+    half_sibs = calls.cutoff.mixture.counts["HSP"] if calls.cutoff else 0
+    return float(half_sibs / calls.baseline.comparisons / 4 / calls.baseline.theory.noise("UP"))
+
+
 def _named(group: Group, warnings: list[str]) -> list[str]:
-    return [f"{group.name}: {text}" if group.name else text for text in warnings]
+    return prefixed(group.name, warnings) if group.name else warnings
 
 
 def closer_kin(calls: Calls) -> str:
@@ -100,17 +111,21 @@ def _cutoff_cautions(group: Group) -> list[str]:
     cutoff, count = group.calls.cutoff, group.calls.count("HSP")
     assert cutoff is not None
     if not count:
-        return [f"No half sibs were found, so there is no cutoff. About {cutoff.retention:.0%} of any would have been."]
+        return [
+            f"No half sibs were found, so there is no cutoff. About {cutoff.retention:.0%} of any would have been. "
+            "They can give only a lower limit for abundance, and `ckmrfast design` says how many samples would do more."
+        ]
     found = []
     if count < _FEW_HALF_SIBS:
         found.append(
             f"Only {count} half-sib {'pair was' if count == 1 else 'pairs were'} found: too few to measure their "
-            "spread, so the retention rests partly on an assumed genome."
+            "spread, so the retention rests partly on an assumed genome, and may be off either way. More samples would "
+            "measure it."
         )
     if cutoff.retention < _SOUND_RETENTION:
         found.append(
-            f"The cutoff keeps only about {cutoff.retention:.0%} of half sibs, so that figure is rough, and so is "
-            "any abundance. More loci, or a larger --false-positives, would raise it."
+            f"The cutoff keeps only about {cutoff.retention:.0%} of half sibs, so that figure is rough, and any "
+            "abundance may be off either way with it. More loci, or a larger --false-positives, would keep more."
         )
     elif cutoff.retention < 1:
         # Half of all half sibs lie above their mean, so that is a known share of those called.
@@ -119,10 +134,15 @@ def _cutoff_cautions(group: Group) -> list[str]:
         if abs(cutoff.upper_half - share * count) > allowed:
             found.append(
                 f"{cutoff.upper_half:,} of the {count:,} half-sib pairs lie above their fitted mean, where about "
-                f"{share * count:,.0f} should. The genotype model may not fit, and the retention may be wrong."
+                f"{share * count:,.0f} should. The genotype model may not fit, so the retention and any "
+                f"abundance may be too {'high' if cutoff.upper_half > share * count else 'low'}. Look for a second "
+                "peak among the half sibs in the report, and see whether a higher --cutoff changes the answer."
             )
     if cutoff.false_positives > max(_MOST_FALSE_SHARE * count, _HARMLESS_FALSE):
-        found.append(f"About {cutoff.false_positives:.2g} of the {count:,} half-sib pairs are expected to be false.")
+        found.append(
+            f"About {cutoff.false_positives:.2g} of the {count:,} half-sib pairs are expected to be false. "
+            "Any more than that would make an abundance too low. A smaller --false-positives gives fewer."
+        )
     return found
 
 
@@ -179,11 +199,13 @@ def pair_notes(pairs: pd.DataFrame, animals: pd.DataFrame, maturity_age: float |
 
 def contradictions(found: Search, pairs: pd.DataFrame, samples: pd.DataFrame, families: pd.DataFrame) -> list[str]:
     """Return the warnings on the search as a whole, from its finished tables."""
-    warnings = []
+    warnings: list[str] = []
     if len(found.groups) > 1:
         warnings.append(
-            f"The populations {', '.join(group.name for group in found.groups)} each have their own allele "
-            "frequencies and cutoff. Estimate abundance for one at a time."
+            Housekeeping(
+                f"The populations {', '.join(group.name for group in found.groups)} each have their own allele "
+                "frequencies and cutoff. Estimate abundance for one at a time, with --population."
+            )
         )
     conflicts = pairs[pairs["note"].str.contains(_CONFLICT)]
     for duplicates, table in conflicts.groupby(conflicts["kinship"] == "DUP"):
@@ -191,7 +213,8 @@ def contradictions(found: Search, pairs: pd.DataFrame, samples: pd.DataFrame, fa
         id1, id2, note = table.iloc[0][["id1", "id2", "note"]]
         warnings.append(
             f"{what} in {len(table):,} {'pair' if len(table) == 1 else 'pairs'}, such as {id1} and {id2} "
-            f"({note.replace(_CONFLICT, '')}). See the notes in pairs.csv."
+            f"({note.replace(_CONFLICT, '')}). Other rows may be wrong too, and wrong birth years make an "
+            "abundance too low. Correct the samples table by the notes in pairs.csv."
         )
     if len(alike := pairs[pairs["note"].str.contains(_TOO_ALIKE, regex=False)]):
         warnings.append(
@@ -201,8 +224,8 @@ def contradictions(found: Search, pairs: pd.DataFrame, samples: pd.DataFrame, fa
         )
     if odd := list(families["family"][families["contradiction"] != ""]):
         warnings.append(
-            f"{len(odd):,} of {len(families):,} full-sib families contradict themselves, such as {odd[0]}. See "
-            "families.csv."
+            f"{len(odd):,} of {len(families):,} full-sib families contradict themselves, such as {odd[0]}. A call or "
+            "a row of the samples table is wrong in each. Check those that families.csv marks."
         )
     kept = samples["listed_id"][samples["kept"] & (samples["listed_id"] != "")]
     if shared := list(kept[kept.duplicated()].unique()):

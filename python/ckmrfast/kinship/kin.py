@@ -36,7 +36,7 @@ from ckmrfast.settings.options import options_of, takes
 from ckmrfast.tables.ids import match_ids
 from ckmrfast.tables.samples import Samples, birth_years, read_samples
 from ckmrfast.tables.text import FilePath, files_among
-from ckmrfast.wording import some
+from ckmrfast.wording import some, without_folders
 
 if TYPE_CHECKING:
     from ckmrfast.genotypes.read import GenotypeSource
@@ -143,7 +143,8 @@ def _listed(genotypes: Genotypes, table: Samples | None) -> tuple[Indices, pd.Da
             table.frame["id"],
             listed_name=table.name,
         )
-        listed, notes = np.flatnonzero(match.rows >= 0), [*table.notes, *match.notes]
+        listed = np.flatnonzero(match.rows >= 0)
+        notes = [without_folders(text, [table.name]) for text in (*table.notes, *match.notes)]
         rows = table.frame.iloc[match.rows[listed]].reset_index(drop=True)
         if len(listed) < 2 <= len(ids):
             raise InputError(

@@ -57,10 +57,13 @@ def losses(loci: pd.DataFrame, samples: pd.Series[str]) -> list[str]:
     if (faults != "").sum() > _MOST_FAILED_LOCI * len(reasons) or (reasons != "").mean() > 1 / 2:
         found.append(
             f"{(reasons != '').sum():,} of the {len(reasons):,} loci that are not rare were dropped "
-            f"({commonest_reasons(reasons)}). See loci.csv."
+            f"({commonest_reasons(reasons)}). The rest may share their fault, which would make the kin calls less sure "
+            "than is stated. See loci.csv, and check that the samples are of one population and were called alike."
         )
     if (failed := (samples != "").sum()) > _MOST_FAILED_SAMPLES * len(samples):
         found.append(
-            f"{failed:,} of {len(samples):,} samples failed the quality checks ({commonest_reasons(samples)})."
+            f"{failed:,} of {len(samples):,} samples failed the quality checks ({commonest_reasons(samples)}). "
+            "That leaves fewer pairs, and milder cases among the rest may give false kin. See samples.csv for a "
+            "plate or site that they share, and genotype them again if you can."
         )
     return found

@@ -10,6 +10,7 @@ from ckmrfast.genotypes.calls import Genotypes, NoCalls
 from ckmrfast.genotypes.observations import Block, Observations
 from ckmrfast.kinship.dropout import find_dropout
 from ckmrfast.kinship.settings import KinSettings
+from ckmrfast.wording import Housekeeping
 
 # No-calls stay null alleles while those leave few of them unexplained, as a share either of all calls or of the
 # no-calls. Scoring more missing data than that would make samples that lack the same calls look related.
@@ -29,9 +30,11 @@ def observe(genotypes: Genotypes, settings: KinSettings) -> tuple[Observations, 
     model, warnings = _choose_model(observations, genotypes.no_calls, settings)
     if reads := observations.reads:
         warnings.append(
-            f"The read counts were scored instead of the calls, at a mean depth of {reads.depth:.1f} where there are "
-            f"any. They show a read error of {reads.error:.2%}, and a dispersion of {reads.dispersion:g} in "
-            "heterozygotes. --no-reads scores the calls."
+            Housekeeping(
+                f"The read counts were scored instead of the calls, at a mean depth of {reads.depth:.1f} where there "
+                f"are any. They show a read error of {reads.error:.2%}, and a dispersion of {reads.dispersion:g} in "
+                "heterozygotes. --no-reads scores the calls."
+            )
         )
     elif (
         settings.qc
@@ -42,8 +45,11 @@ def observe(genotypes: Genotypes, settings: KinSettings) -> tuple[Observations, 
         observations, model = dropout.observe(observations), _core.NoCallModel.MISSING
         low, high = np.quantile(dropout.samples, [0.05, 0.95])
         warnings.append(
-            f"Most samples lack {low:.0%} to {high:.0%} of their heterozygotes, as calls from few reads do, and each "
-            "one's lack is allowed for. Read counts (a VCF with AD, or a DArT count report) would tell more."
+            Housekeeping(
+                f"Most samples lack {low:.0%} to {high:.0%} of their heterozygotes, as calls from few reads do, and "
+                "each "
+                "one's lack is allowed for. Read counts (a VCF with AD, or a DArT count report) would tell more."
+            )
         )
     return observations, model, warnings
 
@@ -59,16 +65,16 @@ def _choose_model(
         (block, own[_telling(block, own, settings)])
         for block, own in zip(observations.blocks, observations.counts(), strict=True)
     ]
-    warnings = []
+    warnings: list[str] = []
     if no_calls == "null":
         seen, explained = _no_call_shares(counts)
         if seen - explained < _MOST_UNEXPLAINED or explained > _LEAST_EXPLAINED * seen:
             return _core.NoCallModel.NULL, []
         fault = f"{seen:.1%} of calls are no-calls, and null alleles explain at most {explained:.1%}"
         if settings.no_calls:
-            cure = "Samples that lack the same calls will look related: consider --no-calls missing."
+            cure = "Samples that lack the same calls will pass for kin, and lower an abundance. Try --no-calls missing."
             return _core.NoCallModel.NULL, [f"{fault}. {cure}"]
-        warnings = [f"{fault}, so no-calls are treated as missing data. --no-calls null overrides this."]
+        warnings = [Housekeeping(f"{fault}, so no-calls are treated as missing data. --no-calls null overrides this.")]
     return _core.NoCallModel.EITHER if _lacks_heterozygotes(counts) else _core.NoCallModel.MISSING, warnings
 
 

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from ckmrfast.genotypes.frequencies import Frequencies, panel_frequencies, read_frequencies
-from ckmrfast.kinship.power_analysis import PowerResult, PowerSettings, assess
+from ckmrfast.kinship.power_analysis import PowerResult, PowerSettings, assess, headlines
 from ckmrfast.report import style
 from ckmrfast.report.citations import HILLARY
-from ckmrfast.report.findings import Findings, Headline, Plot, Section
+from ckmrfast.report.findings import Findings, Plot, Section
 from ckmrfast.report.folder import result_folder
+from ckmrfast.report.terms import explain
 from ckmrfast.settings.config import load_settings
 from ckmrfast.settings.options import takes
 from ckmrfast.tables.text import FilePath, files_among
@@ -49,20 +50,15 @@ def power(freqs: Frequencies | FilePath | pd.DataFrame, *, out: FilePath | None 
 
 def _describe(result: PowerResult) -> Findings:
     """Return the verdict, and retention against the number of loci."""
-    needed = "out of reach" if result.loci_needed is None else f"{result.loci_needed:,}"
     names = ("loci", "retention", "cutoff", "sufficient", "loci_needed", "kinships")
-    parents, sibs = result.kinships["POP"], result.kinships["FSP"]
     plot = Plot("The share of half sibs kept with more or fewer loci like these.", partial(_curve, result))
     return Findings(
-        headlines=[
-            Headline("Half sibs kept", f"{result.retention:.0%}", f"{result.loci:,} loci, {result.samples:,} samples"),
-            Headline(f"Loci to keep {result.target:.0%}", needed),
-            Headline("Parents kept", f"{parents['retention']:.0%}", f"and {sibs['retention']:.0%} of full sibs"),
-        ],
+        headlines=headlines(result),
+        terms=explain("Half sibs", "PLOD", "Retention"),
         warnings=result.warnings,
         summary={"power": {name: getattr(result, name) for name in names}},
         tables={"power.csv": result.curve},
-        sections=[Section("Power", [str(result), plot])],
+        sections=[Section("Power", [str(result), *result.warnings, plot])],
         methods="The half-sib PLOD cutoff was set for the stated number of false positives, from the saddlepoint tail "
         "of unrelated pairs and normal tails of third- and fourth-degree kin under linkage (Hillary et al. 2018). "
         "The rule for parent-offspring pairs and full sibs was tried on simulated pairs.",

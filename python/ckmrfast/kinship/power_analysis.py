@@ -18,9 +18,12 @@ from ckmrfast.kinship.first_degree import LEAST_ERROR, Rule, error_prior, mean_a
 from ckmrfast.kinship.mixture import MEANS, Mixture, linkage_variance
 from ckmrfast.kinship.rehearsal import rehearse
 from ckmrfast.kinship.theory import Theory
+from ckmrfast.report.findings import Headline
+from ckmrfast.report.notebook import Tabular
 from ckmrfast.screen.genopairs import MAX_ERROR
 from ckmrfast.settings.options import Settings, option
 from ckmrfast.tables.limits import MAX_SAMPLES
+from ckmrfast.wording import Housekeeping
 
 _MULTIPLES = np.geomspace(1e-3, 1e3, 601)  # of the panel's loci
 _CURVE_LOCI = (100, 100_000)  # the curve spans these sizes of panel, and reaches out to the given one
@@ -53,7 +56,7 @@ class PowerSettings(Settings):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PowerResult:
+class PowerResult(Tabular):
     """The power of a panel of `loci` in a study of `samples`.
 
     Attributes
@@ -84,6 +87,9 @@ class PowerResult:
         """Whether the panel reaches the target."""
         return self.retention >= self.target
 
+    def _headlines(self) -> list[Headline]:
+        return headlines(self)
+
     def __repr__(self) -> str:
         verdict = "separate" if self.sufficient else "do not separate"
         parents, sibs = self.kinships["POP"], self.kinships["FSP"]
@@ -105,6 +111,17 @@ class PowerResult:
         return self.curve.copy()
 
 
+def headlines(result: PowerResult) -> list[Headline]:
+    """The answers, for the page and a notebook."""
+    needed = "out of reach" if result.loci_needed is None else f"{result.loci_needed:,}"
+    parents, sibs = result.kinships["POP"], result.kinships["FSP"]
+    return [
+        Headline("Half sibs kept", f"{result.retention:.0%}", f"{result.loci:,} loci, {result.samples:,} samples"),
+        Headline(f"Loci to keep {result.target:.0%}", needed),
+        Headline("Parents kept", f"{parents['retention']:.0%}", f"and {sibs['retention']:.0%} of full sibs"),
+    ]
+
+
 def assess(blocks: Sequence[Block], frequencies: Sequence[Floats], settings: PowerSettings) -> PowerResult:
     """Apply the cutoff rule of `kin` to the panel, and to multiples of it."""
     theory = Theory(blocks, frequencies, nulls=settings.no_calls == "null", error=settings.error)
@@ -119,7 +136,7 @@ def assess(blocks: Sequence[Block], frequencies: Sequence[Floats], settings: Pow
     mixture = Mixture(
         theory, settings.excess_spread**2, linkage_variance(settings.chromosomes, settings.morgans), counts
     )
-    assumed = (
+    assumed = Housekeeping(
         f"This assumes {counts['HTP']:,.0f} third-degree pairs, {settings.first_degree:,.0f} parent-offspring pairs, "
         f"{settings.chromosomes:g} chromosomes, and unrelated PLODs with {settings.excess_spread:g} times the SD of "
         "theory."

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -18,13 +19,16 @@ from ckmrfast.kinship.families import describe_families
 from ckmrfast.kinship.search import Group, Search
 from ckmrfast.kinship.settings import KinSettings
 from ckmrfast.kinships import CALLS, CLOSE_KIN
+from ckmrfast.report.findings import Headline
+from ckmrfast.report.notebook import Tabular
+from ckmrfast.wording import counted
 
 CLOSEST_FIRST = CALLS[::-1]
 _UNLISTED = "not in the samples table"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class KinResult:
+class KinResult(Tabular):
     """The kin among a set of samples.
 
     Attributes
@@ -67,6 +71,9 @@ class KinResult:
     no_retention_reason: str | None
     alleles: pd.DataFrame | None = None
 
+    def _headlines(self) -> list[Headline]:
+        return headlines(self)
+
     def __repr__(self) -> str:
         counts = self.pairs["kinship"].value_counts()
         lines = [
@@ -94,6 +101,25 @@ class KinResult:
     def to_frame(self) -> pd.DataFrame:
         """Return a copy of `pairs`."""
         return self.pairs.copy()
+
+
+def headlines(result: KinResult) -> list[Headline]:
+    """The answers, for the page and a notebook."""
+    counts = Counter(result.pairs["kinship"])
+    if result.retention is None and not counts["HSP"]:
+        half = Headline("Half-sib pairs", "not separable", f"because {result.no_cutoff_reason}")
+    elif result.retention is None or not counts["HSP"]:
+        half = Headline("Half-sib pairs", f"{counts['HSP']:,}", result.no_cutoff_reason or "retention unknown")
+    else:
+        note = f"retention {result.retention:.2f}; {result.expected_false_positives:.2g} expected to be false"
+        half = Headline("Half-sib pairs", f"{counts['HSP']:,}", note)
+    others = f"{counted(counts['POP'], 'parent-offspring pair')}; {counted(counts['DUP'], 'duplicate pair')}"
+    loci = f"at {result.loci['kept'].sum():,} of {counted(len(result.loci), 'locus', 'loci')}"
+    return [
+        half,
+        Headline("Full-sib pairs", f"{counts['FSP']:,}", others),
+        Headline("Samples kept", f"{result.samples['kept'].sum():,} of {len(result.samples):,}", loci),
+    ]
 
 
 def assemble(

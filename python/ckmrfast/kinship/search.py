@@ -99,7 +99,10 @@ def search(genotypes: Genotypes, populations: pd.Series[str], born: Floats, job:
             members = own_members
             checked = _check(genotypes, source, members, counted, duplicates, model, job)
         else:
-            warnings.append(f"No population has the {_FEWEST_IN_POPULATION} samples to get its own allele frequencies.")
+            warnings.append(
+                f"No population has the {_FEWEST_IN_POPULATION} samples to get its own allele frequencies. If they "
+                "differ, neighbours pass for kin and an abundance is too low. Join those that are alike in the table."
+            )
 
     for part in checked.cleaned.values():
         refuse_failed_loci(part.loci, settings)

@@ -227,11 +227,12 @@ def _problems(prior: Prior, before: pd.DataFrame, after: pd.DataFrame, rate: flo
         ]
         problems.append(
             f"the scenario can be met only outside the inputs' 95% intervals ({'; '.join(moves)}). It is "
-            "implausible, or an input is wrong."
+            "implausible, or an input is wrong. Check those inputs, or drop the scenario."
         )
     elif rate < _STRAINED_ACCEPTANCE:
         problems.append(
-            f"only {rate:.2%} of the proposals were accepted, so the result rests on the tails of the inputs."
+            f"only {rate:.2%} of the proposals were accepted, so the result rests on the tails of the inputs. "
+            "Check the life history against the growth and sex ratios that it must meet."
         )
     for table in prior.tables:
         shares = after[table.columns].value_counts(normalize=True).to_numpy()

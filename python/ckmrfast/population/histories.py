@@ -13,7 +13,7 @@ from ckmrfast.arrays import Flags, Floats, Indices
 from ckmrfast.errors import InputError
 from ckmrfast.tables.dates import day_comes_first, month_start, parse_date, season_start
 from ckmrfast.tables.table import Table
-from ckmrfast.wording import counted, some
+from ckmrfast.wording import Housekeeping, counted, some
 
 MAX_OCCASIONS = 1000  # the m-array grows with their square
 _LONGEST_SILENCE = 15  # years without any detection, beyond which a date is taken to be mistyped
@@ -54,7 +54,7 @@ class Histories:
         working = self.years - self.years[self.seen.argmax(axis=1), None] <= tag_life + 1e-9
         notes = self.notes
         if late := int(self.counts @ (self.seen & ~working).any(axis=1)):
-            notes += (f"Detections beyond the tag life were left out for {late:,} of the animals.",)
+            notes += (Housekeeping(f"Detections beyond the tag life were left out for {late:,} of the animals."),)
         return replace(self, seen=self.seen & working, watched=self.watched & working, notes=notes)
 
 
@@ -74,7 +74,8 @@ def checked(histories: Histories, name: str) -> Histories:
         raise InputError(f"{name} records no detection. Write 1 where an animal was marked or detected.")
     if never := int(counts[~kept].sum()):
         notes.append(
-            f"{name}: left out {counted(never, 'animal')} with no 1 in the history. The release counts as a 1."
+            f"{name}: left out {counted(never, 'animal')} with no 1 in the history. If they were released and "
+            "never found again, survival is too high. Write the release as a 1."
         )
     silent = (watched & from_first(seen))[kept].any(axis=0) & ~seen[kept].any(axis=0)
     if silent.any():
@@ -127,7 +128,8 @@ def annual_histories(
     spellings = pd.Series(names).groupby(pd.Series(names).str.casefold().str.replace(r"[\s_]+", "_", regex=True))
     if alike := [" and ".join(each) for _, each in spellings if len(each) > 1]:
         notes.append(
-            f"{table.name}: IDs that differ only in case or spacing count as different animals: {some(alike)}."
+            f"{table.name}: IDs that differ only in case or spacing count as different animals: {some(alike)}. "
+            "If they are one, survival is too low. Spell each one way."
         )
     group = groups[np.unique(animal, return_index=True)[1]]
     ones = np.ones(len(names), np.int64)

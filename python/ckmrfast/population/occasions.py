@@ -14,7 +14,7 @@ from ckmrfast.tables.cells import CellError, accepts, is_missing, parse_boolean
 from ckmrfast.tables.dates import day_comes_first, month_number, month_start, parse_date, season_start
 from ckmrfast.tables.layout import header_key
 from ckmrfast.tables.table import Table
-from ckmrfast.wording import some, suggestion
+from ckmrfast.wording import Housekeeping, some, suggestion
 
 _NUMBERED = re.compile(r"\D*(\d{1,12})(?:\.0)?\D*")
 _WORD = re.compile(r"[^\W\d_]+")
@@ -76,7 +76,9 @@ def find_occasions(table: Table, reserved: Collection[str], chosen: str | None) 
     if not best or (not chosen and not merit(best)[0] and len(unnumbered) >= max(_FEWEST, len(best))):
         if len(unnumbered) < _FEWEST:
             return None
-        note = f"{table.name}: the occasions are taken to be the columns {_names(table, unnumbered, 30)}."
+        note: str = Housekeeping(
+            f"{table.name}: the occasions are taken to be the columns {_names(table, unnumbered, 30)}."
+        )
         return Occasions(unnumbered, np.arange(len(unnumbered) * 1.0), [note], _assumed(table))
     if len(tied := [each for each in families if merit(each) == merit(best)]) > 1:
         first, second = ([one.column for one in each] for each in tied[:2])
@@ -157,7 +159,9 @@ def _in_time(table: Table, family: Sequence[_Heading]) -> Occasions:
         return Occasions(columns, times * math.nan, (), untimed)
     if "year" in kinds and len(kinds) > 1:
         times = np.array([one.year for one in family])
-        notes.append(f"{table.name}: the occasions mix years and dates, so only the years of the dates are used.")
+        notes.append(
+            Housekeeping(f"{table.name}: the occasions mix years and dates, so only the years of the dates are used.")
+        )
     elif kinds == {"number"} and times.max() < 100 and np.diff(np.sort(times)).max() > _HALF_CENTURY:
         times += 100 * (times < _HALF_CENTURY)
     order = np.argsort(times)

@@ -20,7 +20,7 @@ from ckmrfast.tables.layout import header_key
 from ckmrfast.tables.table import Table, read_table
 from ckmrfast.tables.text import FilePath, read_text, truncated
 from ckmrfast.tables.workbook import is_workbook
-from ckmrfast.wording import counted, shorten, some, suggestion
+from ckmrfast.wording import Housekeeping, counted, shorten, some, suggestion
 
 # Our name for each column, then the others that it goes by.
 _HEADERS = {
@@ -107,7 +107,10 @@ def read_histories(
     if found["id"] and not found["freq"]:
         ids = pd.Series(table.labels(found["id"]))
         if repeats := list(ids[ids.duplicated() & (ids != "")].unique()):
-            note = f"{table.name}: every row counts as an animal, but these IDs repeat: {some(repeats)}."
+            note = (
+                f"{table.name}: every row counts as an animal, but these IDs repeat: {some(repeats)}. A history that "
+                "is split over rows makes survival too low. Give each animal one row."
+            )
             histories = replace(histories, notes=(*histories.notes, note))
     return checked(histories, table.name)
 
@@ -200,7 +203,7 @@ def _from_strings(
         strings = [string.zfill(width) for string in strings]
         notes.append(
             f"{name}: the histories seem to have lost their leading zeros, as in a spreadsheet, and were "
-            f"padded on the left to {width} occasions."
+            f"padded on the left to {width} occasions. Check them against the original, and store them as text."
         )
     for row, string in enumerate(strings):
         if string.strip("01."):
@@ -239,21 +242,28 @@ def _from_wide(
     notes, last = list(occasions.notes), np.nan_to_num(cells[-1])
     sums = np.array_equal(last, np.nansum(cells[:-1], axis=0)) and last.max() > 1
     if sums or table.text(0)[-1].lower().rstrip("s:") in ("total", "grand total", "sum"):
-        notes.append(f"{table.where(len(table) - 1)} holds the column totals, and is left out.")
+        notes.append(Housekeeping(f"{table.where(len(table) - 1)} holds the column totals, and is left out."))
         cells, counts, groups = cells[:-1], counts[:-1], groups[:-1]
     seen, blank = cells > 0, np.isnan(cells)
     labels = tuple(table.headers[index] for index in occasions.columns)
     if blank.any() and not np.any(cells == 0):
         blank[:] = False
-        notes.append(f"{table.name} holds no 0, so its empty cells are taken as not detected.")
+        notes.append(Housekeeping(f"{table.name} holds no 0, so its empty cells are taken as not detected."))
     elif gaps := int((blank & from_first(seen)).any(axis=1).sum()):
         notes.append(
             f"{table.name}: empty cells after the release of {counted(gaps, 'animal')} are taken as not "
             "looked for. Write 0 where an animal was looked for and not detected."
         )
     if np.any(cells > 1):
-        notes.append(f"{table.name}: numbers above 1 are taken as counts of live detections.")
+        notes.append(
+            f"{table.name}: numbers above 1 are taken as counts of live detections. If they are codes for states "
+            "or deaths, write 1 for seen alive and 0 otherwise."
+        )
     if len(counts) >= _BY_CHANCE and counts.max() > 1 and np.array_equal(counts, np.nansum(cells, axis=1)):
         counts = np.ones_like(counts)
-        notes.append(f"{table.name}: each row's count is its number of detections, so it is not a number of animals.")
+        notes.append(
+            Housekeeping(
+                f"{table.name}: each row's count is its number of detections, so it is not a number of animals."
+            )
+        )
     return Histories(seen, ~blank, counts, groups, labels, occasions.years, tuple(notes), occasions.untimed)

@@ -10,10 +10,18 @@ import pandas as pd
 
 from ckmrfast.estimate import Estimate, number
 from ckmrfast.population.life_history import TotalSettings
-from ckmrfast.population.result import SurvivalResult, TotalResult, TotalScenario, median_and_interval
+from ckmrfast.population.result import (
+    SurvivalResult,
+    TotalResult,
+    TotalScenario,
+    central_scenario,
+    median_and_interval,
+    survival_headlines,
+    total_headlines,
+)
 from ckmrfast.report import style
 from ckmrfast.report.citations import BRUCE, HILLARY
-from ckmrfast.report.findings import Findings, Headline, Listing, Plot, Section
+from ckmrfast.report.findings import Findings, Listing, Plot, Section
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,10 +49,7 @@ def describe_survival(result: SurvivalResult) -> Findings:
 
     rows = frame.set_index("parameter")
     return Findings(
-        headlines=[
-            Headline("Annual survival of tagged animals", result.juvenile_survival, result.internal.study),
-            Headline("Detection probability", result.detection, "on each occasion"),
-        ],
+        headlines=survival_headlines(result),
         warnings=result.warnings,
         summary={
             "juvenile_survival": result.juvenile_survival,
@@ -90,11 +95,7 @@ def describe_survival(result: SurvivalResult) -> Findings:
 def describe_total(result: TotalResult) -> Findings:
     """Set out each scenario's total, and how the conditions changed the inputs."""
     scenarios, settings = result.scenarios, result.internal
-    central = min(scenarios, key=lambda scenario: abs(scenario.growth))
-    label = f"Population aged {settings.count_from_age} and over" if settings.count_from_age else "Total population"
-    medians, note = [each.total.estimate for each in scenarios], central.name
-    if len(scenarios) > 1:
-        note += f"; the {len(scenarios)} scenarios give {number(min(medians))} to {number(max(medians))}"
+    central, [answer] = central_scenario(result), total_headlines(result)
     conditions = {condition for scenario in scenarios for condition in scenario.internal.conditions}
     overview = pd.DataFrame(
         {
@@ -111,7 +112,7 @@ def describe_total(result: TotalResult) -> Findings:
         "Adults are scaled up to all ages by the stable age structure of the life history. The result leans "
         "heavily on juvenile survival. Check that the pups for each adult female are plausible for the "
         "species.",
-        Plot(f"{label}: the median, with 80% (thick) and 95% (thin) intervals.", partial(_totals, scenarios)),
+        Plot(f"{answer.label}: the median, with 80% (thick) and 95% (thin) intervals.", partial(_totals, scenarios)),
         Plot(
             "Juvenile survival before and after the conditions, with 95% intervals. A large shift means that "
             "the scenario strains the data.",
@@ -123,7 +124,7 @@ def describe_total(result: TotalResult) -> Findings:
     ]
     draws = [each.draws.assign(scenario=each.name)[["scenario", *each.draws]] for each in scenarios]
     return Findings(
-        headlines=[Headline(label, central.total, note)],
+        headlines=[answer],
         warnings=result.warnings,
         summary={"scenarios": [_record(each) for each in scenarios]},
         tables={"scenarios.csv": result.to_frame(), "total_draws.csv": pd.concat(draws)},

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from ckmrfast.estimate import Estimate
+from ckmrfast.estimate import Estimate, number, shown
 from ckmrfast.population import cjs
 from ckmrfast.population.abc import Accepted
 from ckmrfast.population.life_history import TotalSettings
+from ckmrfast.report.findings import Headline
+from ckmrfast.report.notebook import Tabular
 
 ESTIMATES = ("total", "adults", "juvenile_survival", "adult_survival", "pups", "pupping_rate")
 
@@ -28,7 +30,7 @@ class SurvivalDetails:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class SurvivalResult:
+class SurvivalResult(Tabular):
     """Annual survival, and the chance of detection on an occasion.
 
     Attributes
@@ -63,11 +65,14 @@ class SurvivalResult:
         frame[names] = self.draws.quantile([0.5, 0.025, 0.975]).to_numpy().T
         return frame
 
+    def _headlines(self) -> list[Headline]:
+        return survival_headlines(self)
+
     def __repr__(self) -> str:
         return (
             f"{self.internal.study} (95% intervals)\n"
-            f"Annual survival  {self.juvenile_survival}\n"
-            f"Detection        {self.detection}"
+            f"Annual survival  {shown(self.juvenile_survival)}\n"
+            f"Detection        {shown(self.detection)}"
         )
 
 
@@ -112,7 +117,7 @@ class TotalScenario:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class TotalResult:
+class TotalResult(Tabular):
     """The total population under each scenario.
 
     Attributes
@@ -136,5 +141,31 @@ class TotalResult:
             rows.append(row | {"acceptance_rate": scenario.acceptance_rate})
         return pd.DataFrame(rows)
 
+    def _headlines(self) -> list[Headline]:
+        return total_headlines(self)
+
     def __repr__(self) -> str:
         return "\n".join(["Total population (median and 95% interval)", *map(str, self.scenarios)])
+
+
+def survival_headlines(result: SurvivalResult) -> list[Headline]:
+    """The answers, for the page and a notebook."""
+    return [
+        Headline("Annual survival of tagged animals", result.juvenile_survival, result.internal.study),
+        Headline("Detection probability", result.detection, "on each occasion"),
+    ]
+
+
+def central_scenario(result: TotalResult) -> TotalScenario:
+    """The one that is nearest to a steady population."""
+    return min(result.scenarios, key=lambda scenario: abs(scenario.growth))
+
+
+def total_headlines(result: TotalResult) -> list[Headline]:
+    """The answer, for the page and a notebook."""
+    scenarios, settings, central = result.scenarios, result.internal, central_scenario(result)
+    label = f"Population aged {settings.count_from_age} and over" if settings.count_from_age else "Total population"
+    medians, note = [each.total.estimate for each in scenarios], central.name
+    if len(scenarios) > 1:
+        note += f"; the {len(scenarios)} scenarios give {number(min(medians))} to {number(max(medians))}"
+    return [Headline(label, central.total, note)]

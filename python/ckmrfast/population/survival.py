@@ -20,7 +20,7 @@ from ckmrfast.report.folder import result_folder
 from ckmrfast.settings.config import load_settings
 from ckmrfast.settings.options import Flag, Settings, option, takes
 from ckmrfast.tables.text import FilePath, files_among
-from ckmrfast.wording import counted
+from ckmrfast.wording import counted, without_folders
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,7 +96,8 @@ def estimate_survival(source: FilePath | pd.DataFrame, settings: SurvivalSetting
     tests = cjs.constancy_tests(histories, releases, optimum)
     doubts = [
         f"The histories suggest that {alternative} (p = {p_value:.1g}), and the model assumes not. The "
-        "estimates are averages that may be biased, and their intervals may be too narrow."
+        "estimates are averages that may be biased, and their intervals may be too narrow. Fit the groups or periods "
+        "apart, or fit a richer model in a program such as MARK."
         for alternative, p_value in zip(tests["alternative"], tests["p_value"], strict=True)
         if p_value < cjs.WARNING_LEVEL
     ]
@@ -108,7 +109,12 @@ def estimate_survival(source: FilePath | pd.DataFrame, settings: SurvivalSetting
         draws=pd.DataFrame(posterior.draws, columns=list(cjs.PARAMETERS)),
         tests=tests,
         occasions=cjs.returns_by_occasion(histories, releases, optimum),
-        warnings=(*histories.notes, *optimum.problems(), *posterior.problems(), *doubts),
+        warnings=(
+            *(without_folders(text, files_among(source)) for text in histories.notes),
+            *optimum.problems(),
+            *posterior.problems(),
+            *doubts,
+        ),
         internal=SurvivalDetails(
             tuple(np.where(optimum.on_bound, np.nan, optimum.standard_errors)), _in_words(histories)
         ),

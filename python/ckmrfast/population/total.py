@@ -18,11 +18,12 @@ from ckmrfast.population.report import describe_total
 from ckmrfast.population.result import ESTIMATES, SurvivalResult, TotalResult, TotalScenario, median_and_interval
 from ckmrfast.progress import Progress, silent
 from ckmrfast.report.folder import result_folder
-from ckmrfast.report.summary import WholeStudy, given_settings, read_summary, step_of
+from ckmrfast.report.summary import WholeStudy, given_settings, read_summary, step_of, stored_warnings
 from ckmrfast.settings.config import load_settings
 from ckmrfast.settings.options import takes
 from ckmrfast.tables.table import read_table
 from ckmrfast.tables.text import FilePath, files_among
+from ckmrfast.wording import prefixed
 
 if TYPE_CHECKING:
     from ckmrfast.abundance.results import FitResult
@@ -146,7 +147,7 @@ def estimate_total(
         results.append(
             TotalScenario(name, growth, acceptance_rate=accepted.acceptance_rate, internal=accepted, **estimates)
         )
-        warnings += [f"Total population, {name}: {problem}" for problem in accepted.problems]
+        warnings += prefixed(f"Total population, {name}", accepted.problems)
     return TotalResult(tuple(results), tuple(dict.fromkeys(warnings)), settings)
 
 
@@ -159,7 +160,7 @@ def as_source(kind: str, origin: Any) -> Source:
             raise InputError(f"{origin} holds no {file}. Give a folder in which `ckmrfast {kind}` wrote its draws.")
         table = read_table(path, required=names[:1], optional=names)
         draws = pd.DataFrame({name: table.numbers(name) for name in names if name in table})
-        warnings, label = [f"{origin}: {warning}" for warning in summary.get("warnings", ())], str(path)
+        warnings, label = prefixed(origin, stored_warnings(summary)), str(path)
     else:
         origin = step_of(origin, kind)
         draws, label = getattr(origin, "draws", pd.DataFrame()), f"the result given as {kind}"
@@ -192,7 +193,10 @@ def _prior(
                 "on it. Leave growth out, or give a fit made with that --growth."
             )
         if kind == "fit" and "growth" not in stated and "growth" not in table:
-            warnings.append("The fit has no single growth rate, so the total population assumes a stable one.")
+            warnings.append(
+                "The fit has no single growth rate, so the total population assumes a stable one. It is too "
+                "low if the population grows, and too high if it shrinks. State growth to try other rates."
+            )
         alike = not any(name in stated or name in table for name in _SEX_DIFFERENCES)
         if "female_fraction" in table and alike:
             if not table["female_fraction"].quantile(0.025) <= 0.5 <= table["female_fraction"].quantile(0.975):

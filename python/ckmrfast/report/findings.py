@@ -49,10 +49,14 @@ class Section:
 
 @dataclass(frozen=True)
 class Findings:
-    """One analysis's share of ``summary.json``, ``report.html`` and the CSV tables."""
+    """One analysis's share of ``summary.json``, ``report.html`` and the CSV tables.
+
+    `terms` explains the words that a newcomer meets in the headlines and the verdict.
+    """
 
     headlines: Sequence[Headline] = ()
     warnings: Sequence[str] = ()
+    terms: Mapping[str, str] = field(default_factory=dict)
     summary: Mapping[str, Any] = field(default_factory=dict)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     dropped: Sequence[str | Listing] = ()

@@ -20,6 +20,7 @@ from ckmrfast.report.lock import locked
 from ckmrfast.report.summary import FORMAT_VERSION, SUMMARY, describe_input, plain, read_summary, write_summary
 from ckmrfast.tables.csv_out import write_csv
 from ckmrfast.tables.text import FilePath
+from ckmrfast.wording import by_weight
 
 REPORT = "report.html"
 
@@ -121,11 +122,13 @@ def write_results(
     tables = {name: frame for part in findings for name, frame in part.tables.items()}
     check_output(out, inputs=inputs, names=[*tables, *(files or ())])
     sources = _input_files(inputs)
+    warnings = list(dict.fromkeys(warning for part in findings for warning in part.warnings))
     record = {
         "format_version": FORMAT_VERSION,
         "version": __version__,
         "command": command,
-        "warnings": list(dict.fromkeys(warning for part in findings for warning in part.warnings)),
+        "warnings": warnings,
+        "housekeeping": by_weight(warnings)[1],
         "settings": plain(settings),
         "seed": seed,
         "inputs": [describe_input(path) for path in sources],
@@ -141,7 +144,7 @@ def write_results(
                 write(_ready(draft / name))
             written = sorted(path.relative_to(draft).as_posix() for path in draft.rglob("*") if path.is_file())
             record["files"] = names = [*written, REPORT, SUMMARY]
-            (draft / REPORT).write_bytes(render_page(findings, record).encode(errors="replace"))
+            (draft / REPORT).write_bytes(render_page(findings, record, [*inputs, *sources]).encode(errors="replace"))
             write_summary({"format_version": FORMAT_VERSION, **answers, **record}, draft / SUMMARY)
             for name in names:
                 with (draft / name).open("rb+") as stream:

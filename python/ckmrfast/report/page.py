@@ -8,16 +8,22 @@ import numbers
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import jinja2
 import numpy as np
 from markupsafe import Markup
 
-from ckmrfast.estimate import Estimate, number
+from ckmrfast.estimate import Estimate, as_limit, number
 from ckmrfast.report.findings import Findings, Headline, Listing, Plot
+from ckmrfast.tables.text import FilePath
+from ckmrfast.wording import by_weight, without_folders
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _MOST_ROWS = 200
+_NOTEBOOK_ROWS = 15
 _TITLES = {
     "kin": "Kin pairs",
     "fit": "Adult abundance from close kin",
@@ -34,8 +40,44 @@ _TITLES = {
 }
 
 
-def render_page(findings: Sequence[Findings], record: Mapping[str, Any]) -> str:
-    """Lay out the findings in their order. `record` is the run's own part of ``summary.json``."""
+def render_page(findings: Sequence[Findings], record: Mapping[str, Any], paths: Sequence[FilePath]) -> str:
+    """Lay out the findings in their order. `record` is the run's own part of ``summary.json``.
+
+    People pass the page on, so it gives no folder of any of the `paths`.
+    """
+    figures = itertools.count(1)
+    doubts, housekeeping = by_weight(record["warnings"])
+    return _template("page.html", paths).render(
+        title=_TITLES.get(record["command"], record["command"]),
+        record=record,
+        # The last step of a chain holds the answer that was asked for.
+        headlines=[_headline(each) for part in reversed(findings) for each in part.headlines],
+        doubts=doubts,
+        housekeeping=housekeeping,
+        terms={term: meaning for part in findings for term, meaning in part.terms.items()},
+        dropped=_groups([block for part in findings for block in part.dropped], figures),
+        sections=[(each.title, _groups(each.blocks, figures)) for part in findings for each in part.sections],
+        methods=[part.methods for part in findings if part.methods],
+        citations=sorted({citation for part in findings for citation in part.citations}),
+        settings=list(_flatten(record["settings"])),
+    )
+
+
+def render_cell(headlines: Sequence[Headline], warnings: Sequence[str], frame: pd.DataFrame) -> str:
+    """Lay out the top of a report, and the start of a table, for a notebook."""
+    doubts, housekeeping = by_weight(warnings)
+    return _template("cell.html").render(
+        headlines=list(map(_headline, headlines)),
+        doubts=doubts,
+        housekeeping=housekeeping,
+        listing=_listing(Listing("", frame), _NOTEBOOK_ROWS),
+    )
+
+
+def _template(name: str, paths: Sequence[FilePath] = ()) -> jinja2.Template:
+    def named(value: object) -> object:
+        return without_folders(value, paths) if isinstance(value, str) and not isinstance(value, Markup) else value
+
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
@@ -43,19 +85,9 @@ def render_page(findings: Sequence[Findings], record: Mapping[str, Any]) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
         optimized=False,
+        finalize=named,
     )
-    figures = itertools.count(1)
-    return environment.get_template("page.html").render(
-        title=_TITLES.get(record["command"], record["command"]),
-        record=record,
-        # The last step of a chain holds the answer that was asked for.
-        headlines=[_headline(each) for part in reversed(findings) for each in part.headlines],
-        dropped=_groups([block for part in findings for block in part.dropped], figures),
-        sections=[(each.title, _groups(each.blocks, figures)) for part in findings for each in part.sections],
-        methods=[part.methods for part in findings if part.methods],
-        citations=sorted({citation for part in findings for citation in part.citations}),
-        settings=list(_flatten(record["settings"])),
-    )
+    return environment.get_template(name)
 
 
 def _headline(headline: Headline) -> dict[str, str]:
@@ -67,7 +99,10 @@ def _headline(headline: Headline) -> dict[str, str]:
             interval = "no uncertainty estimated"
         else:
             interval = f"95% interval {_cell(value.lower)} to {_cell(value.upper)}"
-        value = _cell(value.estimate) if math.isfinite(value.estimate) else "no finite estimate"
+        if limit := as_limit(value):
+            value, interval = limit, f"only a limit: {interval}"
+        else:
+            value = _cell(value.estimate) if math.isfinite(value.estimate) else "no finite estimate"
     return {"label": headline.label, "value": value, "interval": interval, "note": headline.note}
 
 
@@ -99,8 +134,8 @@ def _figure(plot: Plot, count: int) -> dict[str, Any]:
     return {"svg": svg, "caption": plot.caption, "number": count}
 
 
-def _listing(listing: Listing) -> dict[str, Any]:
-    frame = listing.frame.head(_MOST_ROWS)
+def _listing(listing: Listing, most: int = _MOST_ROWS) -> dict[str, Any]:
+    frame = listing.frame.head(most)
     columns = [
         [
             "" if absent else _cell(value, _is_label(str(name)))

@@ -15,6 +15,7 @@ import numpy as np
 from ckmrfast.errors import InputError
 from ckmrfast.settings.config import check_format_version
 from ckmrfast.tables.text import FilePath, read_failure, read_text, rewound
+from ckmrfast.wording import Housekeeping, without_folders
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
@@ -56,6 +57,12 @@ def read_summary(folder: FilePath) -> dict[str, Any]:
         raise InputError(f"{path} has no format_version. Give a folder that ckmrfast wrote.")
     check_format_version(summary["format_version"], FORMAT_VERSION, str(path))
     return summary
+
+
+def stored_warnings(summary: Mapping[str, Any]) -> list[str]:
+    """Return a summary's warnings with their weights, and its inputs named without their folders."""
+    minor, paths = summary.get("housekeeping", ()), [each["path"] for each in summary.get("inputs", ())]
+    return [without_folders(Housekeeping(x) if x in minor else str(x), paths) for x in summary.get("warnings", ())]
 
 
 def write_summary(summary: Mapping[str, Any], path: Path) -> None:

@@ -11,7 +11,7 @@ from ckmrfast.estimate import number
 from ckmrfast.scr.goodness import Bootstrap
 from ckmrfast.scr.solve import Maximum, Solution
 from ckmrfast.scr.survey import animals_seen
-from ckmrfast.wording import counted, some
+from ckmrfast.wording import Housekeeping, counted, some
 
 _FEW = 10  # recaptures: below this, large-sample intervals are rough
 _VAST = 10  # an upper limit this many times the estimate leaves even the order of magnitude open
@@ -23,9 +23,9 @@ _SIGNIFICANT = 0.05
 _OTHER_MAXIMUM, _OTHER_MODEL = 0.02, 0.05
 _CAVEATS = {
     "no-return": "The no-return variant assumes that an animal that leaves never comes back. If some do, "
-    "its abundances are too high.",
+    "its abundances are too high. Compare it with the default variant.",
     "non-spatial": "The non-spatial variant assumes that every animal is equally easy to see. If not, its "
-    "abundances are too low.",
+    "abundances are too low. Compare it with the default variant.",
 }
 _ON_BOUND = {
     ("stay_rate", 0): "The stay rate is estimated at 0{where}: no animal is thought to have stayed",
@@ -37,8 +37,10 @@ _ON_BOUND = {
     ("abundance", 0): "Abundance is estimated at 0{where}: no animal was seen",
 }
 _MISFITS = (
-    "The activity centres are less evenly spread over the mask than the model assumes",
-    "The encounters vary more than the model expects, as when animals differ in how easily they are seen",
+    "The activity centres are less evenly spread over the mask than the model assumes ({p}). Abundance is too high if "
+    "the search favoured the crowded parts, and otherwise may be too low. Keep the mask to habitat like that searched.",
+    "The encounters vary more than the model expects, as when animals differ in how easily they are seen ({p}). "
+    "Abundance is then likely too low. Fit such groups of animals apart, if they can be told.",
 )
 
 
@@ -52,11 +54,12 @@ def _thin_data(solution: Solution, estimates: pd.DataFrame) -> Iterator[str]:
     best, survey, model = solution.best, solution.survey, solution.model
     totals = estimates[estimates["parameter"] == ("abundance" if model.variant == "closed" else "superpopulation")]
     if (~(totals["upper"] < _VAST * totals["estimate"]) & (totals["estimate"] != 0)).mean() > 0.5:
-        yield "These data do not determine the number of animals: the interval is open, or vast."
+        yield "These data do not determine the number of animals: its interval is vast. It takes more recaptures."
     if model.variant != "non-spatial" and (moves := best.likelihood.histories.n_moves) < _FEW:
         yield (
             f"There are only {counted(moves, 'recapture')} of an animal at a second trap, so "
-            "sigma and the abundances are poorly known, perhaps more so than the intervals show."
+            "sigma and the abundances are poorly known, perhaps more so than the intervals show. Use smaller "
+            "cells if animals were seen again within one, or search more widely."
         )
     if model.variant != "closed" and (again := survey.seen.sum() - animals_seen(survey)) < _FEW:
         yield (
@@ -64,11 +67,12 @@ def _thin_data(solution: Solution, estimates: pd.DataFrame) -> Iterator[str]:
             "superpopulation are poorly known. Check that each animal keeps its name throughout."
         )
     if idle := [str(t + 1) for t in np.flatnonzero(~survey.effort.trips.any(axis=1))]:
-        yield f"Nothing was searched on occasion {some(idle)}, so the abundance then is not measured."
+        yield Housekeeping(f"Nothing was searched on occasion {some(idle)}, so the abundance then is not measured.")
     if solution.rival and abs(solution.rival.superpopulation / best.superpopulation - 1) > _OTHER_MAXIMUM:
         yield (
             "The likelihood has a second maximum that is nearly as high, with a superpopulation of "
-            f"{number(solution.rival.superpopulation)}. The intervals do not allow for it."
+            f"{number(solution.rival.superpopulation)}. The intervals do not allow for it. Quote both, or "
+            "choose a simpler model."
         )
 
 
@@ -78,7 +82,8 @@ def _assumptions(solution: Solution) -> Iterator[str]:
     if model.likelihood == "published" and model.variant != "closed":
         yield (
             "The published likelihood is for reproducing the authors' results. It counts detections twice, "
-            "so its superpopulation and rates are biased and its intervals and AIC lack their usual basis."
+            "so its superpopulation and rates are biased and its intervals and AIC lack their usual basis. "
+            "Leave out --likelihood for an estimate."
         )
         if best.superpopulation < histories.n_animals:
             yield f"The superpopulation is below the {histories.n_animals:,} animals seen, which cannot be."
@@ -92,7 +97,7 @@ def _assumptions(solution: Solution) -> Iterator[str]:
         )
     if histories.n_tagged_before:
         unused = survey.encounters[:, 3].sum() - histories.encounters[:, 3].sum()
-        yield (
+        yield Housekeeping(
             f"{counted(histories.n_tagged_before, 'animal')} carried a tag before the survey first saw them. "
             "They inform the rates, and count in the realised numbers but not in the expected ones."
             + (f" Their {counted(unused, 'encounter')} before any telemetry record went unused." if unused else "")
@@ -108,10 +113,12 @@ def _bounds(solution: Solution, estimates: pd.DataFrame) -> Iterator[str]:
 
     for (name, value), text in _ON_BOUND.items():
         if (found := where(name, estimates["on_bound"] & (estimates["estimate"] == value))) is not None:
-            yield f"{text.format(where=found)}. That is a bound, so go by the interval and not the estimate."
+            weight = str if name.endswith("_rate") else Housekeeping  # most surveys have an occasion with no arrivals
+            yield weight(f"{text.format(where=found)}. That is a bound, so go by the interval and not the estimate.")
     for name in ("stay_rate", "return_rate"):
         if (found := where(name, estimates["upper"] - estimates["lower"] > _UNINFORMED)) is not None:
-            yield f"The data say almost nothing about the {name.replace('_', ' ')}{found}."
+            rate = name.replace("_", " ")
+            yield f"The data say almost nothing about the {rate}{found}. Fit fewer rates, or add telemetry."
 
 
 def against_others(solution: Solution, others: Sequence[Maximum]) -> Iterator[str]:
@@ -125,15 +132,15 @@ def against_others(solution: Solution, others: Sequence[Maximum]) -> Iterator[st
             yield f"{name} fits these data better, by {number(lead)} in AIC: prefer it.{answer}"
             return
         if lead > -_CLEAR_AIC and abs(theirs / ours - 1) > _OTHER_MODEL:
-            yield f"{name} fits about as well, and the intervals do not allow for that doubt.{answer}"
+            yield f"{name} fits about as well, and the intervals do not allow for that doubt.{answer} Quote both."
             return
 
 
 def misfits(bootstrap: Bootstrap | None) -> Iterator[str]:
     """Warn of a Freeman-Tukey statistic that the model seldom produces."""
     if bootstrap is None:
-        yield "The fit was not tested: no survey could be simulated from these estimates."
+        yield "The fit was not tested: no survey could be simulated from these estimates. Try a simpler model."
         return
     for text, p_value in zip(_MISFITS, bootstrap.p_values, strict=True):
         if p_value <= _SIGNIFICANT:
-            yield f"{text} (Freeman-Tukey p = {p_value:.2g}). The estimates may be biased."
+            yield text.format(p=f"Freeman-Tukey p = {p_value:.2g}")

@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 
 from ckmrfast.errors import InputError
+from ckmrfast.report.findings import Headline
+from ckmrfast.report.notebook import Tabular
 from ckmrfast.scr.detection import Hazard
 from ckmrfast.scr.model import Centres, Values, with_tag
-from ckmrfast.scr.survey import AWAY, MAX_ARRAY, PRESENT, UNKNOWN, Effort, Integers, Mask, Survey
+from ckmrfast.scr.survey import AWAY, MAX_ARRAY, PRESENT, UNKNOWN, Effort, Integers, Mask, Survey, animals_seen
 
 _NOT_YET = 2  # the state of an animal that has still to enter
 
 
 @dataclass(frozen=True, eq=False)
-class SimulatedSurvey:
+class SimulatedSurvey(Tabular):
     """A survey with the truth behind it.
 
     Attributes
@@ -32,14 +34,27 @@ class SimulatedSurvey:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What would stop the survey from being fitted."""
-        return () if len(self.survey.encounters) else ("No animal was seen, so there is nothing to fit.",)
+        return (
+            ()
+            if len(self.survey.encounters)
+            else ("No animal was seen, so there is nothing to fit. Add animals or effort.",)
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row for each occasion: the animals present and seen."""
         return self.survey.effort.calendar().assign(abundance=self.abundance, seen=self.survey.seen.sum(axis=0))
 
+    def _headlines(self) -> list[Headline]:
+        return true_headlines(self)
+
     def __str__(self) -> str:
         return f"{self.survey!r} from a superpopulation of {self.superpopulation:,}"
+
+
+def true_headlines(simulated: SimulatedSurvey) -> list[Headline]:
+    """The truth, for the page and a notebook."""
+    seen = f"{animals_seen(simulated.survey):,} were seen."
+    return [Headline("True superpopulation", f"{simulated.superpopulation:,}", seen)]
 
 
 def draw_open(

@@ -116,7 +116,7 @@ def doubtful_names(source: str, individuals: Sequence[str]) -> list[str]:
     if alike := [" / ".join(group) for group in groups.values() if len(group) > 1]:
         doubts.append(
             f"{source}: some names differ only in letter case, spaces or underscores, and were counted as "
-            f"different animals: {some(alike)}. Spell each animal one way."
+            f"different animals: {some(alike)}. That makes abundance too high. Spell each animal one way."
         )
     if blanks := [name for name in individuals if is_missing(name) or name.lower() == "unidentified"]:
         doubts.append(f"{source}: {some(blanks)} was read as an animal's name. Delete unidentified sightings.")

@@ -11,10 +11,11 @@ import pandas as pd
 from ckmrfast.arrays import Floats
 from ckmrfast.estimate import Estimate
 from ckmrfast.report import style
-from ckmrfast.report.findings import Findings, Headline, Listing, Plot, Section
+from ckmrfast.report.findings import Findings, Listing, Plot, Section
+from ckmrfast.report.terms import explain
 from ckmrfast.scr.folder import survey_tables
 from ckmrfast.scr.goodness import SETTLED, STATISTICS, Bootstrap, centre_counts, seen_centres
-from ckmrfast.scr.result import SurveyFit
+from ckmrfast.scr.result import SurveyFit, headlines
 from ckmrfast.scr.survey import Survey, animals_seen
 from ckmrfast.scr.uncertainty import interval
 
@@ -63,7 +64,8 @@ def describe_fit(fit: SurveyFit, buffers: pd.DataFrame | None) -> Findings:
     if fit.internal.bootstrap is not None:
         tables["goodness_of_fit.csv"] = _by_occasion(fit.internal.bootstrap)
     return Findings(
-        headlines=_headlines(fit),
+        headlines=headlines(fit),
+        terms=explain("The superpopulation", "The mask", "Sigma"),
         warnings=fit.warnings,
         summary=_summary(fit),
         tables=tables,
@@ -93,18 +95,6 @@ def _summary(fit: SurveyFit) -> dict[str, Any]:
         "notes": fit.survey.notes,
     }
     return summary
-
-
-def _headlines(fit: SurveyFit) -> list[Headline]:
-    survey, headlines = fit.survey, []
-    if fit.superpopulation:
-        note = f"Animals that used the site at some time; {animals_seen(survey):,} were seen."
-        if realised := fit.realised_superpopulation:
-            note += f" Without the chance in how many came: {realised}."
-        headlines.append(Headline("Superpopulation", fit.superpopulation, note))
-    peak = int(np.nanargmax([each.estimate for each in fit.abundance]))
-    note = f"On occasion {survey.effort.labels[peak]}, in a mask of {survey.mask.area.sum():,.0f} km²."
-    return [*headlines, Headline("Highest abundance", fit.abundance[peak], note)]
 
 
 def _bars(axes: Axes, at: Any, estimates: Sequence[Estimate], colour: str, label: str) -> None:

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ckmrfast.errors import InputError
-from ckmrfast.estimate import Estimate, number
+from ckmrfast.estimate import Estimate, number, shown
+from ckmrfast.report.findings import Headline
+from ckmrfast.report.notebook import Tabular
 from ckmrfast.scr.goodness import STATISTICS, Bootstrap
 from ckmrfast.scr.model import Model
 from ckmrfast.scr.solve import Maximum, Solution
-from ckmrfast.scr.survey import UNKNOWN, Survey
+from ckmrfast.scr.survey import UNKNOWN, Survey, animals_seen
 from ckmrfast.scr.uncertainty import interval
 
 
@@ -26,7 +28,7 @@ class Workings:
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class SurveyFit:
+class SurveyFit(Tabular):
     """The result of `fit_survey`. All intervals are 95%.
 
     Attributes
@@ -112,20 +114,23 @@ class SurveyFit:
                 frame[[name, f"{prefix}lower", f"{prefix}upper"]] = ends
         return frame
 
+    def _headlines(self) -> list[Headline]:
+        return headlines(self)
+
     def __str__(self) -> str:
         lines = [f"{self.survey}", f"Model: {self.model}"]
         labels = {"superpopulation": "Superpopulation", "realised_superpopulation": "  realised"}
         labels |= {"sigma": "Sigma, km", "stay_rate": "Stay rate", "return_rate": "Return rate"}
         for name, label in labels.items():
             if len(found := interval(self.estimates, name)) == 1:
-                lines.append(f"{label + ':':<17}{found[0]}")
+                lines.append(f"{label + ':':<17}{shown(found[0])}")
             elif found:
                 values = [each.estimate for each in found]
                 lines.append(f"{label + ':':<17}{number(min(values))} to {number(max(values))} by {self.model.rates}")
         lines += ["", "Occasion        Seen  Abundance (95% interval)"]
         rows = zip(self.survey.effort.labels, self.survey.seen.sum(axis=0), self.abundance, strict=True)
         for label, seen, estimate in rows:
-            lines.append(f"{label:<12}{seen:>8,}  {'not searched' if np.isnan(estimate.estimate) else estimate}")
+            lines.append(f"{label:<12}{seen:>8,}  {'not searched' if np.isnan(estimate.estimate) else shown(estimate)}")
         if len(self.comparison) > 1:
             lines += ["", "Delta AIC  Superpopulation  Model"]
             for row in self.comparison.to_dict("records"):
@@ -137,6 +142,19 @@ class SurveyFit:
         return "\n".join(lines)
 
     __repr__ = __str__
+
+
+def headlines(fit: SurveyFit) -> list[Headline]:
+    """The answers, for the page and a notebook."""
+    survey, found = fit.survey, []
+    if fit.superpopulation:
+        note = f"Animals that used the site at some time; {animals_seen(survey):,} were seen."
+        if realised := fit.realised_superpopulation:
+            note += f" Without the chance in how many came: {realised}."
+        found.append(Headline("Superpopulation", fit.superpopulation, note))
+    peak = int(np.nanargmax([each.estimate for each in fit.abundance]))
+    note = f"On occasion {survey.effort.labels[peak]}, in a mask of {survey.mask.area.sum():,.0f} km²."
+    return [*found, Headline("Highest abundance", fit.abundance[peak], note)]
 
 
 def compare_fits(fits: Iterable[SurveyFit]) -> pd.DataFrame:

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from ckmrfast.report.findings import Findings, Headline, Listing, Section
+from ckmrfast.report.findings import Findings, Listing, Section
 from ckmrfast.report.folder import result_folder
 from ckmrfast.scr.detection import Geometry, Hazard
-from ckmrfast.scr.draw import SimulatedSurvey, draw_open
+from ckmrfast.scr.draw import SimulatedSurvey, draw_open, true_headlines
 from ckmrfast.scr.folder import survey_inputs, survey_tables
 from ckmrfast.scr.model import CENTRES_HELP, Centres, Parameters, spell_out
 from ckmrfast.scr.read import read_survey
 from ckmrfast.scr.report import PAPER, survey_map
-from ckmrfast.scr.survey import Effort, Mask, Survey, animals_seen, hexagon_centres
+from ckmrfast.scr.survey import Effort, Mask, Survey, hexagon_centres
 from ckmrfast.settings.options import Settings, option, options_of, takes
 from ckmrfast.tables.text import FilePath
 
@@ -91,10 +91,9 @@ def simulate(
 def _describe(simulated: SimulatedSurvey) -> Findings:
     """Gather the survey's tables and the truth behind them."""
     survey, truth = simulated.survey, simulated.to_frame()
-    seen = f"{animals_seen(survey):,} were seen."
     listing = Listing("The animals present and seen.", truth.rename(columns=str.capitalize))
     return Findings(
-        headlines=[Headline("True superpopulation", f"{simulated.superpopulation:,}", seen)],
+        headlines=true_headlines(simulated),
         warnings=simulated.warnings,
         summary={"truth": {"superpopulation": simulated.superpopulation, "abundance": simulated.abundance}},
         tables=survey_tables(survey) | {"truth.csv": truth},

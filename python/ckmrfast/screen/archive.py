@@ -20,6 +20,7 @@ from ckmrfast.genotypes.calls import (
     two_bit_calls,
     unpack,
 )
+from ckmrfast.wording import Housekeeping
 
 _UNSEEN = ("", "0", ".")  # what a file gives for an allele that none of its samples has
 _LEAST_OVERLAP = 0.5  # of the smaller panel: below it, a mistake is likelier than two versions of one panel
@@ -57,8 +58,10 @@ def combine(new: Genotypes, archive: Genotypes, names: tuple[str, str]) -> Genot
         )
     if len(ours) < max(len(new.loci), len(archive.loci)):
         notes.append(
-            f"Only the {len(ours):,} loci with the same name and alleles in both files are scored. That leaves "
-            f"out {len(new.loci) - len(ours):,} of {names[0]} and {len(archive.loci) - len(ours):,} of {names[1]}."
+            Housekeeping(
+                f"Only the {len(ours):,} loci with the same name and alleles in both files are scored. That leaves "
+                f"out {len(new.loci) - len(ours):,} of {names[0]} and {len(archive.loci) - len(ours):,} of {names[1]}."
+            )
         )
     first, old = new.packed[ours], archive.packed[theirs]
     old[swapped] = swap_homozygotes(old[swapped])
@@ -82,7 +85,8 @@ def combine(new: Genotypes, archive: Genotypes, names: tuple[str, str]) -> Genot
     if discordant := _discordant(parts[0].counts(), parts[1].counts()):
         notes.append(
             f"At {discordant:,} loci the allele frequencies of {names[0]} and {names[1]} are far apart. If the "
-            "two files count different alleles, or their loci are not the same, the scores are wrong."
+            "two files count different alleles, or their loci are not the same, the scores are wrong. Check "
+            "that both were called against one reference."
         )
     by_sample = _core.GenotypeMatrix(np.vstack([part.transposed().packed() for part in parts]), len(ours))
     loci = tuple(new.loci[index] for index in ours)

@@ -24,6 +24,7 @@ from ckmrfast.genotypes.read import ReadSettings, input_files, load_genotypes
 from ckmrfast.kinships import KINSHIPS
 from ckmrfast.progress import Progress
 from ckmrfast.report.atomic import atomic_file
+from ckmrfast.report.notebook import Tabular
 from ckmrfast.screen.archive import combine
 from ckmrfast.screen.genopairs import MAX_ERROR, Kinship, block_lod_tables, coefficients
 from ckmrfast.screen.job import ScreenJob
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from ckmrfast.genotypes.read import GenotypeSource
+    from ckmrfast.report.findings import Headline
 
 MAX_PAIRS_IN_MEMORY = 100_000_000
 _FEW_COMPARISONS = 10_000_000  # too few for the number kept to matter
@@ -60,7 +62,7 @@ class PlodSettings(ReadSettings):
 
 
 @dataclass(frozen=True, eq=False)
-class PairBlock:
+class PairBlock(Tabular):
     """Pairs as arrays, with one element for each pair.
 
     Attributes
@@ -92,7 +94,7 @@ class PairBlock:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PlodResult:
+class PlodResult(Tabular):
     """A finished screen.
 
     Attributes
@@ -111,6 +113,17 @@ class PlodResult:
 
     def __len__(self) -> int:
         return self.count
+
+    def _headlines(self) -> list[Headline]:
+        from ckmrfast.report.findings import Headline
+
+        note = f"of {self.comparisons:,}" + (f", written to {self.path}" if self.path else "")
+        return [Headline("Pairs that reached the threshold", f"{self.count:,}", note)]
+
+    def _table(self) -> pd.DataFrame:
+        import pandas as pd
+
+        return pd.DataFrame() if self.path else self.to_frame()  # the file may be far larger than memory
 
     def __repr__(self) -> str:
         written = f" Written to {self.path}." if self.path else ""

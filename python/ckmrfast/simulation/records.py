@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from ckmrfast.genotypes.calls import Genotypes
+from ckmrfast.report.findings import Headline
+from ckmrfast.report.notebook import Tabular
 from ckmrfast.simulation.population import Study, draw_lengths
 from ckmrfast.simulation.scenario import Sampling, Scenario
 from ckmrfast.wording import counted
@@ -18,7 +20,7 @@ _DETECTIONS_A_YEAR = 3  # on average, for an animal that is heard at all
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Simulation:
+class Simulation(Tabular):
     """A simulated study: what the field and the laboratory would deliver, and the truth.
 
     Attributes
@@ -62,6 +64,9 @@ class Simulation:
         """Return the true abundance, one row a year."""
         return self.true_abundance.reset_index()
 
+    def _headlines(self) -> list[Headline]:
+        return headlines(self)
+
     def __repr__(self) -> str:
         last = self.true_abundance.iloc[-1]
         kin = self.true_pairs["kinship"].value_counts()
@@ -74,6 +79,15 @@ class Simulation:
                 "True pairs: " + ", ".join(f"{kin.get(name, 0):,} {name}" for name in ("DUP", "POP", "FSP", "HSP")),
             ]
         )
+
+
+def headlines(study: Simulation) -> list[Headline]:
+    """The truth, for the page and a notebook."""
+    last = study.true_abundance.iloc[-1]
+    return [
+        Headline(f"True adults in {last.name}", f"{last['adults']:,}"),
+        Headline(f"True total population in {last.name}", f"{last['total']:,}"),
+    ]
 
 
 def samples_table(samples: pd.DataFrame, sampling: Sampling, oldest: int, rng: np.random.Generator) -> pd.DataFrame:

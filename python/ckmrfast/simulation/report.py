@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from ckmrfast.genotypes.calls import genotype_alleles, unpack
-from ckmrfast.report.findings import Findings, Headline, Listing, Plot, Section
+from ckmrfast.report.findings import Findings, Listing, Plot, Section
 from ckmrfast.simulation.genome import is_dart
 from ckmrfast.simulation.pedigree import RELATIONSHIPS
-from ckmrfast.simulation.records import Simulation
+from ckmrfast.simulation.records import Simulation, headlines
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -93,10 +93,7 @@ def describe(study: Simulation) -> Findings:
         axes.legend()
 
     return Findings(
-        headlines=[
-            Headline(f"True adults in {last.name}", f"{last['adults']:,}"),
-            Headline(f"True total population in {last.name}", f"{last['total']:,}"),
-        ],
+        headlines=headlines(study),
         warnings=study.warnings,
         summary={
             "truth": {

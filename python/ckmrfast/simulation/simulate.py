@@ -72,7 +72,8 @@ def _simulate(scenario: Scenario, seed: int, progress: Progress) -> Simulation:
     if (tags := detections["id"].nunique()) < scenario.tagging.animals:
         warnings.append(
             f"Only {tags:,} of {scenario.tagging.animals:,} tags were put out: there are too few years of "
-            "sampling, or too few juveniles of the ages to be tagged."
+            "sampling, or too few juveniles of the ages to be tagged. Survival from them is less precise "
+            "than planned. Sample for longer, or widen the ages under [tagging]."
         )
     oldest = max(2 * int(study.schedule.maturity_ages[0]), int(study.samples["age"].max()))
     life_table = study.schedule.to_frame()

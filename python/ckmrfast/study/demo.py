@@ -11,10 +11,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from ckmrfast.estimate import Estimate, number
+from ckmrfast.estimate import Estimate, number, shown
 from ckmrfast.progress import Progress
 from ckmrfast.report.findings import Findings, Listing, Section
 from ckmrfast.report.folder import result_folder
+from ckmrfast.report.notebook import Tabular
 from ckmrfast.settings.options import takes
 from ckmrfast.simulation import report as simulated
 from ckmrfast.simulation.records import Simulation
@@ -53,7 +54,7 @@ _LABELS = {
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class DemoResult:
+class DemoResult(Tabular):
     """A simulated study and its analysis.
 
     Attributes
@@ -86,6 +87,9 @@ class DemoResult:
             .merge(frame)
             .assign(truth=lambda rows: rows["parameter"].map(truth))
         )
+
+    def _table(self) -> pd.DataFrame:
+        return _comparison(self)
 
     def __repr__(self) -> str:
         table = _comparison(self)
@@ -130,7 +134,7 @@ def demo(*, out: FilePath | None = None, seed: int = 1, progress: Progress | Non
 def _comparison(result: DemoResult) -> pd.DataFrame:
     """The estimates and the truth, as text."""
     rows = [
-        (_LABELS[name], str(Estimate(estimate, lower, upper)), number(truth))
+        (_LABELS[name], shown(Estimate(estimate, lower, upper)), number(truth))
         for name, estimate, lower, upper, truth in result.to_frame().itertuples(index=False)
     ]
     return pd.DataFrame(rows, columns=[f"In {result.analysis.fit.year}", "Estimate (95% interval)", "Truth"])

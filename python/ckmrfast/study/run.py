@@ -26,14 +26,16 @@ from ckmrfast.population.result import SurvivalResult, TotalResult
 from ckmrfast.population.survival import SurvivalSettings, estimate_survival
 from ckmrfast.population.total import Source, as_source, check_needs, estimate_total, scenarios_of
 from ckmrfast.progress import Progress, silent
-from ckmrfast.report.findings import Findings
+from ckmrfast.report.findings import Findings, Headline
 from ckmrfast.report.folder import result_folder
+from ckmrfast.report.notebook import Tabular
 from ckmrfast.report.summary import given_settings
 from ckmrfast.screen.resources import Resources
 from ckmrfast.settings.config import load_settings
 from ckmrfast.settings.options import Settings, option, options_of, stated, takes
 from ckmrfast.tables.samples import Samples, read_samples
 from ckmrfast.tables.text import FilePath, files_among
+from ckmrfast.wording import prefixed
 
 if TYPE_CHECKING:
     from ckmrfast.genotypes.read import GenotypeSource
@@ -60,7 +62,7 @@ class RunSettings(Settings):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RunResult:
+class RunResult(Tabular):
     """The result of each step.
 
     Attributes
@@ -88,6 +90,9 @@ class RunResult:
         scenarios = self.total.scenarios if self.total else ()
         estimates |= {f"total, {each.name}" if len(scenarios) > 1 else "total": each.total for each in scenarios}
         return pd.DataFrame([{"parameter": name, **vars(value)} for name, value in estimates.items()])
+
+    def _headlines(self) -> list[Headline]:
+        return [each for step in reversed(describe_run(self)) for each in step.headlines]
 
     def __repr__(self) -> str:
         return "\n\n".join(str(step) for step in (self.kin, self.fit, self.survival, self.total) if step)
@@ -261,8 +266,8 @@ def _sources(
         fixed = {name: value for name, value in settings.fixed.items() if name not in ("growth", "walk_sd")}
         priors = {name: prior for name, prior in settings.priors.items() if name != "growth"}
         source = as_source("fit", fit_kin(replace(settings, growth=growth, fixed=fixed, priors=priors)))
-        new = [f"Adults at growth {growth:g}: {text}" for text in source.warnings if text not in fitted.warnings]
-        return replace(source, warnings=new)
+        new = [text for text in source.warnings if text not in fitted.warnings]
+        return replace(source, warnings=prefixed(f"Adults at growth {growth:g}", new))
 
     shared = {"survival": replace(as_source("survival", tagged), warnings=())} if tagged else {}
     rates = [(total.stated() | each.stated()).get("growth") for each in scenarios_of(total)]

@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import chain
 
@@ -12,7 +12,7 @@ import numpy as np
 from ckmrfast.arrays import Indices
 from ckmrfast.errors import InputError
 from ckmrfast.tables.rewritten import readings, rewritings, spreadsheet_form
-from ckmrfast.wording import counted, shorten, some
+from ckmrfast.wording import Housekeeping, counted, shorten, some
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,21 +74,33 @@ def match_ids(
     rows = np.array([position.get(each, -1) for each in ids], np.intp)
     unlisted = tuple(each for each in distinct if each not in position)
     unused = tuple(listed[row] for row in np.setdiff1d(np.arange(len(listed)), rows))
-    notes = [
-        f"{counted(len(names), 'ID')} {what}: {some(names, most)}."
-        for names, what, most in (
-            (inexact, f"matched {listed_name} apart from letter case, spaces or underscores", 3),
+    notes: list[str] = [
+        Housekeeping(f"{counted(len(names), 'ID')} {what}: {some(names, 3)}.")
+        for names, what in (
+            (inexact, f"matched {listed_name} apart from letter case, spaces or underscores"),
             (
                 [f"{ours} = {theirs}" for ours, theirs in restored.items()],
                 f"matched {listed_name} only as a spreadsheet or R rewrites IDs, into numbers, dates or names",
-                3,
             ),
-            (unlisted, f"in {name} had no row in {listed_name}", 8),
-            (unused, f"in {listed_name} had no match in {name}", 8),
         )
         if names
     ]
-    return IdMatch(rows, unlisted, unused, tuple(notes), tuple(notes[: bool(inexact) + bool(restored)]))
+    return IdMatch(rows, unlisted, unused, (*notes, *unmatched(unlisted, unused, name, listed_name)), tuple(notes))
+
+
+def unmatched(unlisted: Sequence[str], unused: Sequence[str], name: str, listed_name: str) -> list[str]:
+    """Name the IDs that only one file has. A subset is usual, but spare IDs in both may be the same samples."""
+    notes = [
+        f"{counted(len(names), 'ID')} {what}: {some(names)}."
+        for names, what in (
+            (unlisted, f"in {name} had no row in {listed_name}"),
+            (unused, f"in {listed_name} had no match in {name}"),
+        )
+        if names
+    ]
+    if len(notes) < 2:
+        return list(map(Housekeeping, notes))
+    return [f"{notes[0]} {notes[1]} Any that are one sample under two names were lost: spell them alike."]
 
 
 def _restored(left: list[str], ids: Collection[str], listed: list[str], names: tuple[str, str]) -> dict[str, str]:

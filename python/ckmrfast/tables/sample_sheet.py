@@ -10,7 +10,7 @@ from ckmrfast.arrays import Flags, Floats
 from ckmrfast.errors import InputError
 from ckmrfast.tables.strays import Strays, find_strays
 from ckmrfast.tables.table import Table
-from ckmrfast.wording import counted, shorten, some
+from ckmrfast.wording import Housekeeping, counted, shorten, some
 
 T = TypeVar("T")
 MEASURES = ("birth_year", "sample_year", "age", "age_sd", "length")
@@ -179,5 +179,7 @@ def merge_repeats(sheet: Sheet) -> None:
             if len(values):
                 frame.loc[rows.index, column] = values.iloc[0] if len(values) == 1 else np.nan
     names = list(dict.fromkeys(frame.loc[repeated, "id"]))
-    sheet.notes.append(f"{sheet.table.name}: rows that repeat an ID and agree were merged: {some(names)}.")
+    sheet.notes.append(
+        Housekeeping(f"{sheet.table.name}: rows that repeat an ID and agree were merged: {some(names)}.")
+    )
     sheet.frame = frame.drop_duplicates("id").copy()

@@ -29,7 +29,7 @@ from ckmrfast.tables.sample_sheet import (
 )
 from ckmrfast.tables.table import Table, read_table
 from ckmrfast.tables.text import FilePath
-from ckmrfast.wording import some, suggestion
+from ckmrfast.wording import Housekeeping, some, suggestion
 
 COLUMNS = ("id", "birth_year", "sample_year", "age", "length", "sex", "haplotype", "population", "alive", "age_sd")
 DATING = ("birth",)  # as a need: whichever cells give a sample its birth year
@@ -151,13 +151,17 @@ def _measure(sheet: Sheet, name: str) -> Floats:
         read = {cell for cell, value in zip(table.text(name), values, strict=True) if not math.isnan(value)}
         if not all(accepts(partial(parse_number, decimal=decimal), cell) for cell in read):
             sheet.notes.append(
-                f"{table.name}: {name} holds dates or seasons. The calendar years of dates are used, and the "
-                "first years of seasons."
+                Housekeeping(
+                    f"{table.name}: {name} holds dates or seasons. The calendar years of dates are used, and the "
+                    "first years of seasons."
+                )
             )
     if not name.startswith("age") and (zeros := values == 0).any():
         values[zeros] = np.nan
         sheet.notes.append(
-            f"{table.name}: a {name.replace('_', ' ')} of 0 is taken as unknown, for {sheet.named(zeros)}."
+            Housekeeping(
+                f"{table.name}: a {name.replace('_', ' ')} of 0 is taken as unknown, for {sheet.named(zeros)}."
+            )
         )
     return values
 
@@ -178,5 +182,7 @@ def _populations(table: Table, notes: list[str]) -> list[str]:
     first: dict[str, str] = {}
     spelling = {label: first.setdefault(loose_form(label), label) for label in dict.fromkeys(labels)}
     if merged := [f"{label} as {chosen}" for label, chosen in spelling.items() if label != chosen]:
-        notes.append(f"{table.name}: populations that differ only in case or spacing are one: {some(merged)}.")
+        notes.append(
+            Housekeeping(f"{table.name}: populations that differ only in case or spacing are one: {some(merged)}.")
+        )
     return [spelling[label] for label in labels]

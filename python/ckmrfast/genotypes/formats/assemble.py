@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from pathlib import PurePath
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,7 @@ from ckmrfast import _core
 from ckmrfast.errors import InputError
 from ckmrfast.genotypes.calls import MAX_ALLELES, POOLED, Genotypes, ManyAlleles, NoCalls, pack
 from ckmrfast.tables.limits import check_genotype_size
-from ckmrfast.wording import counted, some
+from ckmrfast.wording import Housekeeping, counted, prefixed, some
 
 _WARM_BYTES = 30 << 20
 _SKIPS = {
@@ -78,8 +79,10 @@ def assemble(
     notes = list(notes)
     if many and alleles and (pooled := [loci[locus] for locus in many if alleles[locus][-1] == POOLED]):
         notes.append(
-            f"{counted(len(pooled), 'locus', 'loci')} had more than {MAX_ALLELES} alleles, so the rarest were pooled "
-            f"into one: {some(pooled, 4)}."
+            Housekeeping(
+                f"{counted(len(pooled), 'locus', 'loci')} had more than {MAX_ALLELES} alleles, so the rarest were "
+                f"pooled into one: {some(pooled, 4)}."
+            )
         )
     unique_samples = _numbered(samples, ("sample", "samples"), notes)
     unique_loci = _numbered(loci, ("locus", "loci"), notes)
@@ -89,7 +92,7 @@ def assemble(
         unique_loci,
         packed,
         no_calls,
-        tuple(f"{name}: {note}" for note in notes),
+        tuple(prefixed(PurePath(name).name, notes)),
         clones=None if clones is None else tuple(clones),
         file_names=None if unique_samples == tuple(samples) else tuple(samples),
         alleles=None if alleles is None else tuple(alleles),
@@ -108,18 +111,18 @@ def check_named(place: str, header: Sequence[str], start: int, stop: int) -> Non
 
 def skipped_notes(skipped: Sequence[tuple[int, str, str]], one: str, several: str) -> list[str]:
     """Count the loci that were skipped for each reason. The format calls them `one` and `several`."""
-    notes = []
+    notes: list[str] = []
     for reason, count in Counter(reason for _, _, reason in skipped).items():
         words = _SKIPS.get(reason, (f"{reason} {one}", f"{reason} {several}"))
         cure = " To keep such loci, use --multiallelic." if reason == "multiallelic" else ""
-        notes.append(f"skipped {counted(count, *words)}.{cure}")
+        notes.append(Housekeeping(f"skipped {counted(count, *words)}.{cure}"))
     return notes
 
 
 def no_call_notes(half_missing: int, haploid: int = 0) -> list[str]:
     """Count the calls of one allele, which become no-calls."""
     kinds = {"half-missing call": half_missing, "haploid call": haploid}
-    return [f"{counted(count, kind)} counted as no call." for kind, count in kinds.items() if count]
+    return [Housekeeping(f"{counted(count, kind)} counted as no call.") for kind, count in kinds.items() if count]
 
 
 def numbered_names(stem: str, count: int) -> list[str]:
@@ -142,5 +145,7 @@ def _numbered(names: Sequence[str], what: tuple[str, str], notes: list[str]) -> 
             taken.add(name)
             renamed.append(name)
         unique.append(name)
-    notes.append(f"{counted(len(renamed), *what)} had a name already in use, and became {some(renamed, 4)}.")
+    notes.append(
+        Housekeeping(f"{counted(len(renamed), *what)} had a name already in use, and became {some(renamed, 4)}.")
+    )
     return tuple(unique)

@@ -31,7 +31,7 @@ from ckmrfast.genotypes.formats.vocabulary import Vocabulary
 from ckmrfast.tables.cells import CellError, accepts, is_missing
 from ckmrfast.tables.layout import header_key
 from ckmrfast.tables.text import truncated
-from ckmrfast.wording import counted, some
+from ckmrfast.wording import Housekeeping, counted, some
 
 _IDS = {"alleleid", "cloneid"}
 _MARKS = {"repavg", "snpposition"}, {"markerid", "avgcountref"}, {"markername", "avgcountref"}
@@ -108,7 +108,7 @@ def read_dart(
     rows, loci, depths = PackedRows(lines.name, len(samples)), [], bytearray()
     first = reader.read(head)
     if counts:
-        notes.append("this is a report of read counts, so the calls were made from them.")
+        notes.append(Housekeeping("this is a report of read counts, so the calls were made from them."))
         for markers, *pair in _pairs(lines, reader, columns, samples, counts=True):
             stored = stored_reads(np.stack(pair, axis=-1))
             rows.add(calls_from_reads(stored))
@@ -126,7 +126,9 @@ def read_dart(
             rows.add(codes | absent.view(np.uint8) * np.uint8(NO_CALL))
             loci += markers
         if unscored:
-            notes.append(f"{counted(unscored, 'call')} with 0 in both rows, or - in only one, counted as no call.")
+            notes.append(
+                Housekeeping(f"{counted(unscored, 'call')} with 0 in both rows, or - in only one, counted as no call.")
+            )
     else:
         for batch in reader.batches():
             rows.add(batch.codes)
@@ -185,9 +187,15 @@ def _sample_names(header: list[str], above: list[str], targeted: bool, notes: li
     if not all(above) or len(set(above)) <= len(above) / 2 or all(map(_WELL.fullmatch, above)):
         return header
     if targeted and not all(map(str.isdigit, above)):
-        notes.append(f"the samples are named by the last * row ({some(above, 2)}), not the header ({some(header, 2)}).")
+        notes.append(
+            Housekeeping(
+                f"the samples are named by the last * row ({some(above, 2)}), not the header ({some(header, 2)})."
+            )
+        )
         return above
-    notes.append(f"the samples are named by the header ({some(header, 2)}), not the last * row ({some(above, 2)}).")
+    notes.append(
+        Housekeeping(f"the samples are named by the header ({some(header, 2)}), not the last * row ({some(above, 2)}).")
+    )
     return header
 
 
@@ -237,7 +245,9 @@ def _sample_columns(
     stop = next(index + 1 for index in reversed(range(end)) if is_sample(index))
     unknown = [name for name in header[start:first] + header[stop:] if not _LOCUS_COLUMN.fullmatch(header_key(name))]
     if extra := [name for name in unknown if name]:
-        notes.append(f"{counted(len(extra), 'column')} held no scores and did not count as samples: {some(extra)}.")
+        notes.append(
+            Housekeeping(f"{counted(len(extra), 'column')} held no scores and did not count as samples: {some(extra)}.")
+        )
     outside = [index for index in (*range(start, first), *range(stop, end)) if header[index] not in unknown]
     if scored := [header[i] for i in outside if any(cells_of(i)) and all(accepts(_score, c) for c in cells_of(i))]:
         notes.append(

@@ -14,7 +14,7 @@ from ckmrfast.genotypes.calls import Genotypes
 from ckmrfast.genotypes.formats.assemble import assemble
 from ckmrfast.tables.limits import check_genotype_size
 from ckmrfast.tables.text import read_failure, read_text
-from ckmrfast.wording import counted
+from ckmrfast.wording import Housekeeping, counted
 
 _SUFFIXES = (".bed", ".bim", ".fam")
 _BY_LOCUS, _BY_SAMPLE = b"\x6c\x1b\x01", b"\x6c\x1b\x00"
@@ -121,6 +121,8 @@ def _sample_names(families: list[str], individuals: list[str]) -> tuple[list[str
         shared = [True] * len(shared)
     names = ["_".join(pair) if joined else pair[1] for pair, joined in zip(pairs, shared, strict=True)]
     return names, [
-        f"some IDs are unique only within a family, so {counted(sum(shared), 'sample')} are named by family "
-        f"and ID, such as {names[shared.index(True)]}."
+        Housekeeping(
+            f"some IDs are unique only within a family, so {counted(sum(shared), 'sample')} are named by family "
+            f"and ID, such as {names[shared.index(True)]}."
+        )
     ]

@@ -17,7 +17,7 @@ from ckmrfast.genotypes.formats.table_header import Head, find_id_column, read_h
 from ckmrfast.genotypes.formats.table_layout import Columns, find_columns
 from ckmrfast.genotypes.formats.vocabulary import Vocabulary
 from ckmrfast.tables.csv_out import unescape_cell
-from ckmrfast.wording import counted, shorten
+from ckmrfast.wording import Housekeeping, counted, shorten
 
 _SUMMARIES = "total", "totals", "sum", "mean", "average"
 
@@ -47,11 +47,15 @@ class Table:
         """Read the rows, once."""
         name, header, columns = self.lines.name, self.head.header, self.columns
         loci = [unescape_cell(locus) for locus in columns.loci]
-        notes = [] if self.head.named else ["there is no header, so the loci are named locus_1, locus_2 and so on."]
+        notes: list[str] = (
+            []
+            if self.head.named
+            else [Housekeeping("there is no header, so the loci are named locus_1, locus_2 and so on.")]
+        )
         unused = np.setdiff1d(np.arange(len(header)), columns.used, assume_unique=True).tolist()
         notes += unused_note([header[index] for index in unused if header[index] and index != self.ids])
         if self.ids is None:
-            notes.append("no column holds IDs, so the samples are named sample_1, sample_2 and so on.")
+            notes.append(Housekeeping("no column holds IDs, so the samples are named sample_1, sample_2 and so on."))
         notes += [*columns.notes, *columns.coding.notes]
         if columns.layout in ("counts", "dart"):
             calls, rows = Vocabulary(parse_call, self.delimiter), PackedRows(name, len(loci), by_sample=True)

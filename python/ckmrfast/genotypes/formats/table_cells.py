@@ -10,7 +10,7 @@ import numpy as np
 from ckmrfast.errors import InputError
 from ckmrfast.genotypes.calls import NO_CALL, Layout, NoCalls
 from ckmrfast.tables.cells import CellError, accepts, is_missing
-from ckmrfast.wording import some
+from ckmrfast.wording import Housekeeping, some
 
 MISSING_NUMBERS = (-1, -9, -127)  # the last is bed-reader's
 DART_SCORES = np.array([0, 2, 1, NO_CALL], np.uint8)  # the copies of allele B that each stands for
@@ -58,10 +58,10 @@ def interpret(name: str, spellings: Collection[str], layout: Layout | None) -> t
     counts = sorted(cell for cell in spellings if cell.upper() not in _LETTERS and parse_call(cell) != NO_CALL)
     if letters and counts:
         raise InputError(f"{name} mixes letters ({some(letters)}) with counts ({some(counts)}). Use one coding.")
-    notes = []
+    notes: list[str] = []
     if any("O" in cell for cell in letters):
         if any(is_missing(cell) for cell in spellings):
-            notes.append("empty and NA cells count as OO, since both are no-calls.")
+            notes.append(Housekeeping("empty and NA cells count as OO, since both are no-calls."))
         return "null", notes
     values = set(map(parse_call, counts))
     if values == {0, 1} and any(re.match(r"-1\b", cell) for cell in spellings):
@@ -135,7 +135,9 @@ class Pairings:
             alleles.add("-")
             notes.append("- stands beside other alleles, so it counts as a deletion. Write 0 or NA for no call.")
         codes = [nines for nines in _NINES if self.alone[nines] >= _FEWEST_NINES and not self.beside[nines]]
-        notes += [f"{code} never stands beside another allele, so it counts as no call." for code in codes]
+        notes += [
+            Housekeeping(f"{code} never stands beside another allele, so it counts as no call.") for code in codes
+        ]
         bases = form == "bases" and len({allele.upper() for allele in self.alleles}) > 1  # unlike A and a
         return AlleleCoding(form == "number", bases, frozenset(alleles), frozenset(codes), tuple(notes))
 

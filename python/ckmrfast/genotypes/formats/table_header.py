@@ -10,7 +10,7 @@ from ckmrfast.genotypes.formats.lines import FEWEST_PROBED_ROWS, HEAD_LINES, Lin
 from ckmrfast.genotypes.formats.table_cells import NUMBER, USUAL_SHARE, form_of, parse_call, share_of_calls, usual_form
 from ckmrfast.tables.cells import accepts, is_missing
 from ckmrfast.tables.layout import header_key
-from ckmrfast.wording import counted, some
+from ckmrfast.wording import Housekeeping, counted, some
 
 _PROBE_BYTES = 1 << 21  # of the rows that are split cell by cell to find the layout
 _PROBE_CELLS = 1000  # of the first row, to tell whether it is a header
@@ -190,7 +190,7 @@ def call_columns(
 
 def unused_note(names: Sequence[str]) -> list[str]:
     """Name the columns that are neither loci nor IDs."""
-    return [f"{counted(len(names), 'column')} did not count as loci: {some(names)}."] if names else []
+    return [Housekeeping(f"{counted(len(names), 'column')} did not count as loci: {some(names)}.")] if names else []
 
 
 def is_description(header: str, column: Sequence[str], is_call: Callable[[str], object] = is_count) -> bool:

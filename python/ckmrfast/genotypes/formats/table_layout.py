@@ -33,7 +33,7 @@ from ckmrfast.genotypes.formats.table_header import (
     is_description,
 )
 from ckmrfast.tables.cells import is_missing
-from ckmrfast.wording import some
+from ckmrfast.wording import Housekeeping, some
 
 _PROBE_LOCI = 300  # whose first cells are looked at
 _MARKS = "._-: "
@@ -234,7 +234,9 @@ def _allele_counts(name: str, head: Head, ids: int | None, *, asked: bool) -> Co
                 loci, sizes, alleles = _groups(names)
             else:
                 loci, sizes, alleles = names[::2], [2] * (len(names) // 2), ["1", "2"] * (len(names) // 2)
-            note = f"{some(names[: sizes[0]], 3)} sum to 2, as do the next, so each group was read as one locus."
+            note = Housekeeping(
+                f"{some(names[: sizes[0]], 3)} sum to 2, as do the next, so each group was read as one locus."
+            )
             return Columns("allele-counts", loci, range(start, stop), notes=[note], alleles=alleles, sizes=sizes)
     if asked:
         raise InputError(f"{name}: the columns do not fall into loci. Name each as locus.allele, such as L1.120.")

@@ -16,7 +16,7 @@ from ckmrfast.genotypes.formats.depth import calls_from_reads, is_shallow, store
 from ckmrfast.genotypes.formats.lines import Line, Lines
 from ckmrfast.genotypes.formats.vcf_cells import FIXED, Cells, Site, check_width
 from ckmrfast.tables.text import truncated
-from ckmrfast.wording import counted
+from ckmrfast.wording import Housekeeping, counted
 
 _WHOLE_CALL = re.compile(rb"[/|]?[\d.]+[/|][\d.]+")
 # The depth is judged on the first sites: as many as hold this many calls, within these limits.
@@ -88,13 +88,17 @@ class _Reader:
         notes = skipped_notes(self._skipped, "site", "sites") + no_call_notes(tally["half-missing"], tally["haploid"])
         if count := tally["zero depth"]:
             fate = "stayed in." if self._keep_zero_depth else "counted as no call. If imputed, use --keep-zero-depth."
-            notes.append(f"{counted(count, 'call')} with a depth of 0 {fate}")
+            notes.append(Housekeeping(f"{counted(count, 'call')} with a depth of 0 {fate}"))
         if count := tally["uncounted"]:
-            notes.append(f"{counted(count, 'call')} had no reads in AD. To score GT instead, use --no-reads.")
+            notes.append(
+                Housekeeping(f"{counted(count, 'call')} had no reads in AD. To score GT instead, use --no-reads.")
+            )
         if count := tally["filtered"]:
             notes.append(
-                f"{counted(count, 'site')} failed the file's FILTER and stayed in. To leave such sites "
-                "out, use `bcftools view -f PASS,.` first."
+                Housekeeping(
+                    f"{counted(count, 'site')} failed the file's FILTER and stayed in. To leave such sites "
+                    "out, use `bcftools view -f PASS,.` first."
+                )
             )
         return assemble(
             name,

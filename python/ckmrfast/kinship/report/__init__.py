@@ -11,11 +11,12 @@ import pandas as pd
 from ckmrfast.kinship.report.calls import call_sections
 from ckmrfast.kinship.report.checks import check_sections
 from ckmrfast.kinship.report.network import network_section
-from ckmrfast.kinship.result import CLOSEST_FIRST, KinResult
+from ckmrfast.kinship.result import CLOSEST_FIRST, KinResult, headlines
 from ckmrfast.kinship.search import Group
 from ckmrfast.report.citations import BRUCE, HILLARY
-from ckmrfast.report.findings import Findings, Headline, Listing, Section
-from ckmrfast.wording import counted
+from ckmrfast.report.findings import Findings, Listing, Section
+from ckmrfast.report.terms import explain
+from ckmrfast.wording import by_weight
 
 # Longer lists would swamp the page, and the tables have every row.
 _MOST_NAMED = 200
@@ -39,6 +40,7 @@ def describe(result: KinResult) -> Findings:
         "no_retention_reason": result.no_retention_reason,
         "error_rate": result.error_rate,
         "no_calls": result.no_calls,
+        "warnings": by_weight(result.warnings)[0],
         **({"reads": vars(reads)} if (reads := groups[0].cleaned.panel.source.reads) else {}),
         "groups": [_group_summary(group) for group in groups],
         "populations": between.to_dict("records"),
@@ -49,7 +51,8 @@ def describe(result: KinResult) -> Findings:
         caption = "Pairs within and between populations. Comparisons are between kept samples."
         sections.insert(0, Section("Kin by population", [Listing(caption, between)]))
     return Findings(
-        headlines=_headlines(result, counts),
+        headlines=headlines(result),
+        terms=explain("Half sibs", "PLOD", "Retention", "Kinships"),
         warnings=result.warnings,
         summary={"kin": summary},
         tables={f"{name}.csv": table for name, table in tables.items() if table is not None},
@@ -58,23 +61,6 @@ def describe(result: KinResult) -> Findings:
         methods=_methods(result),
         citations=(HILLARY, BRUCE),
     )
-
-
-def _headlines(result: KinResult, counts: dict[str, int]) -> list[Headline]:
-    if result.retention is None and not counts["HSP"]:
-        half = Headline("Half-sib pairs", "not separable", f"because {result.no_cutoff_reason}")
-    elif result.retention is None or not counts["HSP"]:
-        half = Headline("Half-sib pairs", f"{counts['HSP']:,}", result.no_cutoff_reason or "retention unknown")
-    else:
-        note = f"retention {result.retention:.2f}; {result.expected_false_positives:.2g} expected to be false"
-        half = Headline("Half-sib pairs", f"{counts['HSP']:,}", note)
-    others = f"{counted(counts['POP'], 'parent-offspring pair')}; {counted(counts['DUP'], 'duplicate pair')}"
-    loci = f"at {result.loci['kept'].sum():,} of {counted(len(result.loci), 'locus', 'loci')}"
-    return [
-        half,
-        Headline("Full-sib pairs", f"{counts['FSP']:,}", others),
-        Headline("Samples kept", f"{result.samples['kept'].sum():,} of {len(result.samples):,}", loci),
-    ]
 
 
 def _group_summary(group: Group) -> dict[str, Any]:

@@ -30,7 +30,7 @@ from ckmrfast.scr.survey import (
     untracked_survey,
 )
 from ckmrfast.tables.ids import match_ids
-from ckmrfast.wording import counted, some
+from ckmrfast.wording import Housekeeping, counted, some
 
 _BUFFERS = (0.2, 0.4, 0.6, 0.8, 1.0, 1.25, 1.5, 2.0)  # as multiples of the one chosen
 _OFTEN = 0.1  # a larger share of late sightings, or of track on land, is a fault of the files and not a few slips
@@ -66,7 +66,10 @@ def assemble(data: FieldData, settings: PrepareSettings, progress: Progress) -> 
     if not used.all():
         lost = bool((placed.loc[~used, "individual"] != "").any())
         text = f"{counted((~used).sum(), 'sighting')} of {len(used):,} could not be used: see set_aside.csv."
-        (warnings if lost else notes).append(text)
+        if lost:
+            warnings.append(f"{text} Each is a lost capture. Correct their times or places, or add their tracks.")
+        else:
+            notes.append(text)
     if placed["late"].sum() > _OFTEN * used.sum():
         warnings.append(
             f"{counted(placed['late'].sum(), 'sighting')} fell outside the hours of the nearest trip. If the "
@@ -98,12 +101,12 @@ def assemble(data: FieldData, settings: PrepareSettings, progress: Progress) -> 
 
 
 def _check_buffer(survey: Survey, sea: Seascape, buffer: float, progress: Progress) -> tuple[pd.DataFrame, list[str]]:
-    masks, doubts = {buffer: survey.mask}, []
+    masks, doubts = {buffer: survey.mask}, list[str]()
     for width in (buffer * multiple for multiple in _BUFFERS if multiple != 1):
         try:
             masks[width] = sea.mask(sea.water(width))
         except InputError as error:  # the shoreline may end beyond the chosen buffer
-            doubts.append(f"The buffer check stopped short of {width:g} km. {error}")
+            doubts.append(Housekeeping(f"The buffer check stopped short of {width:g} km. {error}"))
             break
     buffers = buffer_table(survey, masks, progress)
     change = float(buffers.loc[buffers["buffer_km"] == buffer, "change_to_widest"].iloc[0])

@@ -7,6 +7,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ckmrfast.report.findings import Findings, Headline, Listing, Section
+from ckmrfast.report.notebook import Tabular
+from ckmrfast.report.terms import explain
 from ckmrfast.scr.folder import survey_tables
 from ckmrfast.scr.report import PAPER, buffer_blocks, survey_map
 from ckmrfast.scr.survey import Survey, animals_seen
@@ -24,7 +26,7 @@ class PrepareSettings(Settings):
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
-class PreparedSurvey:
+class PreparedSurvey(Tabular):
     """The result of `prepare_survey`.
 
     Attributes
@@ -48,8 +50,11 @@ class PreparedSurvey:
         effort = self.survey.effort
         return effort.calendar().assign(track_km=effort.track_km.sum(axis=1), seen=self.survey.seen.sum(axis=0))
 
+    def _headlines(self) -> list[Headline]:
+        return _headlines(self.survey)
+
     def __str__(self) -> str:
-        lines = [f"{self.survey}", *self.survey.notes, "", "Buffer, km  Sigma, km  Animals per 100 km²"]
+        lines = [f"{self.survey}", "", "Buffer, km  Sigma, km  Animals per 100 km²"]
         rows = self.buffer_check[["buffer_km", "sigma_km", "density_per_100km2"]].to_numpy()
         return "\n".join(lines + [f"{km:>10.4g}{sigma:>11.3g}{density:>21.3g}" for km, sigma, density in rows])
 
@@ -61,10 +66,8 @@ def describe_prepared(prepared: PreparedSurvey, settings: PrepareSettings) -> Fi
     survey, aside = prepared.survey, prepared.set_aside
     occasions = prepared.to_frame().set_axis(["Occasion", "Year", "Month", "Track (km)", "Seen"], axis=1)
     return Findings(
-        headlines=[
-            Headline("Animals seen", f"{animals_seen(survey):,}", f"On {survey.n_occasions} occasions."),
-            Headline("Mask", f"{survey.mask.area.sum():,.0f} km²", f"{len(survey.effort.traps)} cells searched."),
-        ],
+        headlines=_headlines(prepared.survey),
+        terms=explain("The mask", "Sigma"),
         warnings=prepared.warnings,
         summary={"projection": prepared.projection, "sightings_set_aside": len(aside), "notes": survey.notes},
         tables=survey_tables(survey) | {"buffer.csv": prepared.buffer_check, "set_aside.csv": aside},
@@ -81,3 +84,10 @@ def describe_prepared(prepared: PreparedSurvey, settings: PrepareSettings) -> Fi
         ),
         citations=[PAPER],
     )
+
+
+def _headlines(survey: Survey) -> list[Headline]:
+    return [
+        Headline("Animals seen", f"{animals_seen(survey):,}", f"On {survey.n_occasions} occasions."),
+        Headline("Mask", f"{survey.mask.area.sum():,.0f} km²", f"{len(survey.effort.traps)} cells searched."),
+    ]

@@ -11,7 +11,7 @@ from ckmrfast.arrays import Floats
 from ckmrfast.errors import InputError
 from ckmrfast.scr.field.seascape import Projection
 from ckmrfast.scr.survey import MAX_OCCASIONS, Integers
-from ckmrfast.wording import counted
+from ckmrfast.wording import Housekeeping, counted
 
 HOUR = 3600
 DAY = 24 * HOUR
@@ -98,7 +98,10 @@ def find_trips(fixes: pd.DataFrame, *, max_gap: float) -> Trips:
         if found.any():
             first = fixes["place"][int(found.argmax()) + 1]
             text = f"Of the steps between fixes, {found.sum():,} {what} and are not effort. The first: {first}."
-            (warnings if found.sum() > _MUCH_LOST * joined.sum() else notes).append(text)
+            if found.sum() > _MUCH_LOST * joined.sum():
+                warnings.append(f"{text} If the boat was searching then, effort is understated. Check those fixes.")
+            else:
+                notes.append(text)
     leg = np.flatnonzero(joined & ~jumps & ~gaps)
     if not len(leg):
         raise InputError(
@@ -114,7 +117,7 @@ def find_trips(fixes: pd.DataFrame, *, max_gap: float) -> Trips:
 
     kept, leg_trip = np.unique(trip[leg], return_inverse=True)
     if idle := int(trip[-1] + 1 - len(kept)):
-        warnings.append(f"{counted(idle, 'trip')} had no usable track and did not count.")
+        warnings.append(Housekeeping(f"{counted(idle, 'trip')} had no usable track and did not count."))
     first, last = np.searchsorted(trip, kept), np.searchsorted(trip, kept, side="right") - 1
     start, end = time[first], time[last] + np.where(timed[last], 0, DAY)
     if long := int((end - start > DAY).sum()):

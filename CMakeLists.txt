@@ -20,6 +20,7 @@ add_library(core STATIC
   cpp/src/bootstrap.cpp
   cpp/src/bounds.cpp
   cpp/src/butler_stephens.cpp
+  cpp/src/draw_pairs.cpp
   cpp/src/duplicates.cpp
   cpp/src/frequencies.cpp
   cpp/src/genopair.cpp

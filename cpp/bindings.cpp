@@ -14,6 +14,8 @@
 #include "ckmrfast/butler_stephens.hpp"
 #include "ckmrfast/duplicates.hpp"
 #include "ckmrfast/screen.hpp"
+#include "src/bootstrap.hpp"
+#include "src/draw_pairs.hpp"
 #include "src/pair_text.hpp"
 
 namespace py = pybind11;
@@ -66,6 +68,7 @@ using WideBlocks = std::vector<std::pair<Array<std::uint16_t>, Array<double>>>;
 
 template <class T>
 std::span<const T> row_of(const Array<T>& array, py::ssize_t row) {
+  if (row < 0 || row >= array.shape(0)) throw std::out_of_range("an array has no such row");
   const auto size = static_cast<std::size_t>(array.size() / array.shape(0));
   return {array.data() + static_cast<std::size_t>(row) * size, size};
 }
@@ -148,11 +151,12 @@ void bind_loci(py::module_& module) {
     for (const Counts& locus : items<Counts>(counts)) result.push_back(estimate_frequency(locus, model));
     return to_array<double>(result, {2});
   });
-  module.def("bootstrap", [](const Array<std::uint32_t>& counts, NoCallModel model, unsigned resamples,
+  module.def("bootstrap", [](const Array<std::uint32_t>& counts, NoCallModel model, unsigned resamples, double enough,
                              std::uint64_t seed, unsigned threads, py::handle progress) {
     const auto loci = items<Counts>(counts);
     const Execution execution = watched(threads, progress);
-    return to_array<double>(without_gil([&] { return bootstrap(loci, model, resamples, seed, execution); }), {4});
+    return to_array<double>(
+        without_gil([&] { return sequential_bootstrap(loci, model, resamples, enough, seed, execution); }), {4});
   });
   module.def("genopair_matrices", [](const Array<double>& frequencies, double error) {
     std::vector<std::array<Table, 3>> result;
@@ -166,6 +170,16 @@ void bind_loci(py::module_& module) {
       result.push_back(lod_table(f, kinship, versus, score_no_calls, error));
     }
     return to_array<double>(result, {4, 4});
+  });
+  module.def("draw_pairs", [](const Array<double>& chances, const std::vector<Array<double>>& tables,
+                              const std::vector<py::ssize_t>& rows, const Array<double>& array, std::uint64_t seed) {
+    std::vector<DrawnLocus> loci;
+    for (const py::ssize_t row : rows) {
+      loci.push_back({row_of(chances, row), {}});
+      for (const auto& table : tables) loci.back().tables.push_back(row_of(table, row));
+    }
+    const auto shares = items<std::array<double, 3>>(array);
+    return to_array<double>(without_gil([&] { return draw_pairs(loci, tables.size(), shares, seed); }));
   });
   module.def("butler_stephens", [](const Array<double>& probabilities) {
     const auto p = items<double>(probabilities);

@@ -1,9 +1,10 @@
+#include "bootstrap.hpp"
+
 #include <algorithm>
 #include <cmath>
 #include <numeric>
 #include <stdexcept>
 
-#include "ckmrfast/frequencies.hpp"
 #include "parallel.hpp"
 #include "random.hpp"
 
@@ -27,14 +28,15 @@ Counts resample(const Counts& counts, const Binomial& binomial, Random& random) 
   return drawn;
 }
 
-LocusBootstrap bootstrap_locus(const Counts& counts, NoCallModel model, unsigned resamples, const Binomial& binomial,
-                               Random random) {
+LocusBootstrap bootstrap_locus(const Counts& counts, NoCallModel model, unsigned resamples, double enough,
+                               const Binomial& binomial, Random random) {
   const std::uint32_t called = counts[0] + counts[1] + counts[2];
   Frequency sum{0, 0};
   Frequency squares{0, 0};
   double heterozygosity = 0;
   double above = 0;
-  for (unsigned b = 0; b < resamples; ++b) {
+  double n = 0;
+  while (n < resamples && std::min(above, n - above) < enough) {
     const Frequency f = estimate_frequency(resample(counts, binomial, random), model);
     sum = {sum.a + f.a, sum.null + f.null};
     squares = {squares.a + f.a * f.a, squares.null + f.null * f.null};
@@ -42,8 +44,8 @@ LocusBootstrap bootstrap_locus(const Counts& counts, NoCallModel model, unsigned
     heterozygosity += chance;
     const std::uint32_t predicted = binomial.draw(random, called, chance);
     above += 0.5 * (static_cast<int>(predicted > counts[1]) + static_cast<int>(predicted >= counts[1]));
+    n += 1;
   }
-  const double n = resamples;
   const auto sd = [n](double s, double ss) { return std::sqrt(std::max(0.0, (ss - s * s / n) / (n - 1))); };
   return {sd(sum.a, squares.a), sd(sum.null, squares.null), heterozygosity / n, above / n};
 }
@@ -52,7 +54,12 @@ LocusBootstrap bootstrap_locus(const Counts& counts, NoCallModel model, unsigned
 
 std::vector<LocusBootstrap> bootstrap(std::span<const Counts> loci, NoCallModel model, unsigned resamples,
                                       std::uint64_t seed, const Execution& execution) {
-  if (resamples < 2) throw std::invalid_argument("the bootstrap needs at least two resamples");
+  return sequential_bootstrap(loci, model, resamples, resamples, seed, execution);
+}
+
+std::vector<LocusBootstrap> sequential_bootstrap(std::span<const Counts> loci, NoCallModel model, unsigned resamples,
+                                                 double enough, std::uint64_t seed, const Execution& execution) {
+  if (resamples < 2 || enough < 1) throw std::invalid_argument("the bootstrap needs at least two resamples");
   std::uint64_t most = 0;
   for (const Counts& counts : loci) most = std::max(most, total(counts));
   if (most > kMostSamples) throw std::length_error("too many samples to bootstrap");
@@ -60,7 +67,7 @@ std::vector<LocusBootstrap> bootstrap(std::span<const Counts> loci, NoCallModel 
   std::vector<LocusBootstrap> result(loci.size());
   parallel_for(loci.size(), 32, execution, [&](std::size_t begin, std::size_t end) {
     for (std::size_t l = begin; l < end; ++l) {
-      result[l] = bootstrap_locus(loci[l], model, resamples, binomial, Random(seed, l));
+      result[l] = bootstrap_locus(loci[l], model, resamples, enough, binomial, Random(seed, l));
     }
   });
   return result;

@@ -89,12 +89,23 @@ def test_frequencies_maximise_the_likelihood(counts):
 def test_bootstrap_matches_binomial_theory_and_follows_its_seed():
     counts = np.tile(np.array([490, 420, 90, 0], np.uint32), (40, 1))
     first, again, other = (
-        _core.bootstrap(counts, _core.NoCallModel.MISSING, 1000, seed, 2, None) for seed in (1, 1, 2)
+        _core.bootstrap(counts, _core.NoCallModel.MISSING, 1000, 1000, seed, 2, None) for seed in (1, 1, 2)
     )
     assert first[:, 0].mean() == pytest.approx(np.sqrt(0.7 * 0.3 / 2000), rel=0.02)
     assert first[:, 3].mean() == pytest.approx(0.5, abs=0.02)
     assert np.array_equal(first, again)
     assert not np.array_equal(first, other)
+
+
+def test_a_bootstrap_stops_early_only_where_the_locus_is_sure_to_pass():
+    heterozygotes = np.arange(60, 141, 2)
+    counts = np.column_stack([100 - heterozygotes // 2, heterozygotes] * 2).astype(np.uint32) * [1, 1, 1, 0]
+    whole, stopped = (_core.bootstrap(counts, _core.NoCallModel.MISSING, 1000, n, 1, 2, None) for n in (1000, 100))
+    tails = np.abs(whole[:, 3] - 0.5) > 0.4
+    assert 5 < tails.sum() < len(tails) - 5
+    assert np.array_equal(stopped[tails], whole[tails])
+    assert (stopped[~tails, 0] != whole[~tails, 0]).all()
+    assert stopped[~tails] == pytest.approx(whole[~tails], rel=0.35)
 
 
 @pytest.mark.parametrize("trials", [0, 1, 15, 16, 17, 130, 1500])

@@ -18,6 +18,8 @@ from ckmrfast.kinship.settings import KinSettings
 _BOOTSTRAP_COLUMNS = ["freq_a_sd", "freq_null_sd", "expected_heterozygosity", "heterozygosity_p"]
 # Thousands of samples make any small departure significant. One this small does the PLOD no harm.
 _HARMLESS_DEPARTURE = 0.05
+_TAIL = 0.1  # only a p-value so near to 0 or 1 needs every resample
+_FEWEST_EACH_SIDE = 100  # resamples above and below the heterozygotes seen: together they give an SD to 5%
 _MOST_R2_SAMPLES = 600  # they give a correlation to about 0.04, and the time grows with their number
 _CHANCE_LOSS = 0.01  # the share of independent loci that may be lost to chance correlations
 _SCALE = 32  # whole multiples of 1/32 keep float32 sums exact, whatever the BLAS and its threads
@@ -112,18 +114,24 @@ def correlated(calls: NDArray[np.int8], limit: float) -> Indices:
     centred = np.where(called, _SCALE * calls - np.rint(_SCALE * mean).astype(np.int8), 0).astype(np.float32)
     # A locus that does not vary correlates with none.
     norms = np.sqrt(np.maximum(np.einsum("ls,ls->l", centred, centred), 1e-3))
-    partner = np.full(len(calls), -1, np.intp)
+    partner, rows, kept = np.full(len(calls), -1, np.intp), np.arange(len(calls)), 0
     for begin in range(0, len(calls), _BLOCK):
-        end = min(begin + _BLOCK, len(calls))
-        products = centred[begin:end] @ centred[:end].T
+        block = np.arange(begin, min(begin + _BLOCK, len(calls)))
+        end = kept + len(block)
+        # Rows that are dropped are overwritten, so a panel rich in linked loci costs little.
+        centred[kept:end], rows[kept:end] = centred[block], block
+        products = centred[kept:end] @ centred[:end].T
         np.abs(products, out=products)
-        products /= norms[:end]
-        products[:, begin:] = np.tril(products[:, begin:], -1)
-        least = np.sqrt(limit) * norms[begin:end]
+        products /= norms[rows[:end]]
+        products[:, kept:] = np.tril(products[:, kept:], -1)
+        least = np.sqrt(limit) * norms[block]
         for row in np.flatnonzero(products.max(axis=1) > least):
-            strength = np.where(partner[:end] < 0, products[row], 0)
-            if strength.max() > least[row]:
-                partner[begin + row] = strength.argmax()
+            products[row, kept:] *= partner[block] < 0
+            if products[row].max() > least[row]:
+                partner[block[row]] = rows[products[row].argmax()]
+        left = kept + np.flatnonzero(partner[block] < 0)
+        centred[kept : kept + len(left)], rows[kept : kept + len(left)] = centred[left], rows[left]
+        kept += len(left)
     return partner
 
 
@@ -131,9 +139,11 @@ def _test_heterozygosity(panel: Panel, tested: Flags, job: KinJob) -> Floats:
     """Return the bootstrap's columns. The p-value is the predictive P(N_AB > n_AB) of Hillary et al. (2018, S2.2.1)."""
     columns = np.full((len(tested), len(_BOOTSTRAP_COLUMNS)), np.nan)
     snps = panel.blocks[0].loci
-    reporter = partial(job.progress, "Bootstrapping loci")
+    reporter, resamples = partial(job.progress, "Bootstrapping loci"), job.settings.resamples
+    # A locus stops early only once it is sure to pass, so that changes no decision.
+    enough = max(_FEWEST_EACH_SIDE, resamples * max(_TAIL, job.settings.locus_p / 2))
     columns[snps[tested[snps]]] = _core.bootstrap(
-        panel.counts[0][tested[snps]], panel.model, job.settings.resamples, job.seed, job.threads, reporter
+        panel.counts[0][tested[snps]], panel.model, resamples, enough, job.seed, job.threads, reporter
     )
     # The others take the normal approximation. A null allele is in their frequencies, so it is no fault.
     for block, counts, frequencies in zip(panel.blocks[1:], panel.counts[1:], panel.frequencies[1:], strict=True):

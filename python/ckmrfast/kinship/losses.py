@@ -30,15 +30,20 @@ _CAUSES = {
 
 def commonest_reasons(reasons: pd.Series[str]) -> str:
     """Count the three commonest reasons, for a message."""
-    counts = reasons[reasons != ""].value_counts().head(3)
+    counts = reasons[reasons != ""].astype(object).value_counts().head(3)
     return "; ".join(f"{count:,} {reason}" for reason, count in counts.items())
+
+
+def _without(reasons: pd.Series[str], pattern: str) -> pd.Series[str]:
+    kinds = reasons.astype("category")  # so that each is matched once, and not once a locus
+    return kinds[~kinds.str.match(pattern)]
 
 
 def refuse_failed_loci(loci: pd.DataFrame, settings: KinSettings) -> None:
     """Refuse a panel in which most loci fail one check of their genotypes: the rest are no more to be trusted."""
     if settings.strict or settings.locus_p > KinSettings.locus_p or settings.max_null < KinSettings.max_null:
         return  # the user has asked for heavy losses
-    reasons = loci["reason"][~loci["reason"].str.match(f"{_BY_DESIGN}|no calls|call rate")]
+    reasons = _without(loci["reason"], f"{_BY_DESIGN}|no calls|call rate")
     for start, (cause, option) in _CAUSES.items():
         failed = reasons[reasons.str.startswith(start)]
         if len(reasons) >= _FEWEST_LOCI and len(failed) > len(reasons) / 2:
@@ -51,7 +56,7 @@ def refuse_failed_loci(loci: pd.DataFrame, settings: KinSettings) -> None:
 def losses(loci: pd.DataFrame, samples: pd.Series[str]) -> list[str]:
     """Warn of a large share of loci or samples that were dropped for anything but rarity."""
     found = []
-    reasons = loci["reason"][~loci["reason"].str.match(_BY_DESIGN)]
+    reasons = _without(loci["reason"], _BY_DESIGN)
     faults = reasons.drop(spare_loci(loci))
     # Loci that repeat others take little with them, until they are most of the panel.
     if (faults != "").sum() > _MOST_FAILED_LOCI * len(reasons) or (reasons != "").mean() > 1 / 2:

@@ -14,6 +14,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr
 
+from ckmrfast import _core
 from ckmrfast.arrays import Floats
 from ckmrfast.genotypes.observations import Block, Tables
 from ckmrfast.kinships import KINSHIPS
@@ -85,7 +86,7 @@ class Theory:
         drawn = np.unique(np.linspace(0, loci - 1, _MOST_DRAWN).astype(int))
         beyond = np.maximum(shares.sum(axis=1, keepdims=True), 1)
         shares = shares / beyond
-        limits, scatter = np.cumsum(shares, axis=1).T, np.zeros((len(shares), len(tables)))
+        scatter = np.zeros((len(shares), len(tables)))
         total, start = np.zeros((3, len(tables))), 0
         for (block, matrices, scored), *own in zip(self._matrices(error), *tables, strict=True):
             shape, end = (len(block.loci), block.size**2), start + len(block.loci)
@@ -93,13 +94,9 @@ class Theory:
             chances = matrices.reshape(shape[0], 3, shape[1])
             chances /= np.maximum(chances.sum(axis=2, keepdims=True), 1e-300)
             means = np.concatenate([chances @ each.reshape(*shape, 1) for each in own], axis=2)
-            for locus in drawn[(drawn >= start) & (drawn < end)] - start:
-                values = np.column_stack([each[locus].ravel() for each in own])
-                which, where = rng.random((2, len(shares)))
-                # Genopairs with each number of alleles in common fill a unit of a line, and a missing one lies beyond.
-                genopairs = np.searchsorted(np.cumsum(chances[locus]), (which > limits).sum(axis=0) + where)
-                scatter += np.vstack([*[values] * 3, np.zeros(len(tables))]).take(genopairs, axis=0)
-                scatter -= shares @ means[locus]
+            if chosen := (drawn[(drawn >= start) & (drawn < end)] - start).tolist():
+                sums = _core.draw_pairs(chances, own, chosen, shares, int(rng.integers(2**63)))
+                scatter += sums.reshape(scatter.shape) - shares @ means[chosen].sum(axis=0)
             total, start = total + means.sum(axis=0), end
         return np.asarray((beyond * shares @ total + scatter * np.sqrt(beyond * loci / len(drawn))).T)
 

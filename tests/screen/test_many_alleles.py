@@ -175,3 +175,11 @@ def test_a_job_survives_the_journey_to_a_worker():
     here = job.prepare(1).rows(0, 40, 0).tolist()
     assert here
     assert pickle.loads(pickle.dumps(job)).prepare(1).rows(0, 40, 0).tolist() == here
+
+
+def test_an_allele_that_one_file_pools_is_pooled_in_both(tmp_path):
+    common = np.repeat(np.arange(101, 164), 4).reshape(-1, 1, 2)  # 63 alleles, so that the archive pools any more
+    old = write_genepop(tmp_path / "old.gen", np.vstack([[[[201, 202]]], common]), [f"o{n}" for n in range(127)])
+    new = write_genepop(tmp_path / "new.gen", np.array([[[201, 202]], [[101, 101]], [[102, 103]]]), ["a", "b", "c"])
+    best = ckmrfast.plod(new, against=old, multiallelic=True, min=1).to_frame().nlargest(1, "plod")
+    assert best[["id1", "id2"]].values.tolist() == [["a", "o0"]]

@@ -12,6 +12,7 @@ from ckmrfast.arrays import Indices
 from ckmrfast.errors import InputError
 from ckmrfast.genotypes.calls import (
     MAX_ALLELES,
+    POOLED,
     Genotypes,
     ManyAlleles,
     pack,
@@ -141,11 +142,13 @@ def _alike(first: tuple[str, ...], second: tuple[str, ...]) -> bool:
 
 
 def _union(first: tuple[str, ...], second: tuple[str, ...]) -> tuple[str, ...]:
-    """The alleles of both, in the order and spelling of the first."""
+    """The alleles that both can tell apart, in the order and spelling of the first."""
     spelt: dict[str, str] = {}
     for allele in (*first, *second):
         spelt.setdefault(allele.upper(), allele)
-    return tuple(allele for allele in spelt.values() if allele not in _UNSEEN)
+    # A file that pooled its rarest alleles may have any that it does not name among them.
+    pools = [{allele.upper() for allele in each} for each in (first, second) if POOLED in each]
+    return tuple(name for key, name in spelt.items() if name not in _UNSEEN and all(key in each for each in pools))
 
 
 def _overlap(first: tuple[str, ...], second: tuple[str, ...]) -> bool:
@@ -162,7 +165,7 @@ def _recoded(genotypes: Genotypes, locus: int, alleles: tuple[str, ...]) -> NDAr
     else:
         codes = unpack(genotypes.packed[locus : locus + 1], len(genotypes.samples))[0]  # its -1 picks the no-call
     position = {allele.upper(): index for index, allele in enumerate(alleles)}
-    numbers = [position.get(allele.upper(), -1) for allele in genotypes.alleles[locus]]
+    numbers = [position.get(allele.upper(), position.get(POOLED.upper(), -1)) for allele in genotypes.alleles[locus]]
     return renumber_alleles(codes, numbers, len(alleles))
 
 

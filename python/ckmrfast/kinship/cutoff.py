@@ -13,6 +13,8 @@ from ckmrfast.kinship.mixture import MEANS, Mixture, UpperPairs, fit_mixture
 from ckmrfast.kinship.settings import KinSettings
 
 _LEAST_TOLERANCE = 0.01  # where half sibs are few: none at all would put the cutoff above every pair
+# At low depth the shallow pairs overlap weaker kin, and the last false call is bought with many true ones.
+_SHALLOW_FALSE_SHARE = 0.01
 FEWEST_SAMPLES = 20  # to estimate frequencies well enough for half sibs, or for any retention
 # Cutoffs are found at these, and interpolated between. Only pairs with more reads than is typical lie beyond 1.
 COVERAGES = np.append(np.geomspace(LEAST_COVERAGE, 1, 120), np.geomspace(1.1, 10, 24))
@@ -56,7 +58,8 @@ def choose_cutoff(baseline: Baseline, upper: UpperPairs, settings: KinSettings) 
         cutoffs = given + shape - np.interp(1, COVERAGES, shape)
     else:
         few = max(MOST_FALSE_SHARE * mixture.counts["HSP"], _LEAST_TOLERANCE)
-        tolerance = settings.false_positives or min(DEFAULT_FALSE_POSITIVES, few)
+        shallow = _SHALLOW_FALSE_SHARE * mixture.counts["HSP"] * bool(baseline.panel.observations.uncertain)
+        tolerance = settings.false_positives or np.clip(DEFAULT_FALSE_POSITIVES, shallow, few)
         # Seeing no third-degree pair does not show that there is none, and one is as likely above its mean.
         wary = replace(mixture, counts={**mixture.counts, "HTP": max(mixture.counts["HTP"], 1.0)})
         cutoffs = np.maximum(wary.cutoffs(tolerance, COVERAGES), max(upper.floor, MEANS["HTP"]))

@@ -30,7 +30,9 @@ class KinSettings(DuplicateSettings, ReadSettings):
     locus_p: float = _locus(0.01, "Two-sided level of the locus heterozygosity test. 0 turns it off.", (0, 1))
     max_r2: float = _locus(0.3, "One of two loci is dropped above this squared correlation. 1 turns it off.", (0, 1))
     max_loci: int = _locus(20_000, "Beyond this many, only the most informative loci are used.", (1, 200_000))
-    resamples: int = _locus(1000, "Bootstrap resamples for each locus.", (20, 1_000_000))
+    resamples: int = _locus(
+        1000, "Bootstrap resamples for a locus. One that is sure to pass stops sooner.", (20, 1_000_000)
+    )
     sample_z: float = _sample(4.0, "Robust SDs from the median that make a sample an outlier.", (1, math.inf))
     sample_p: float = _sample(0.01, "Two-sided level of the sample heterozygosity test under `strict`.", (0, 1))
     max_no_calls: float = _sample(0.5, "Drop samples that have a greater share of no-calls.", (0, 1))
@@ -44,7 +46,8 @@ class KinSettings(DuplicateSettings, ReadSettings):
     )
     false_positives: float | None = _call(
         None,
-        "False half-sib pairs to expect. By default 1, and at most a twentieth of the half sibs. On a panel too small "
+        "False half-sib pairs to expect. By default 1, but at most a twentieth of the half sibs, and at low depth at "
+        "least a hundredth of them. On a panel too small "
         "for those, it is the false pairs of each closer kinship, and by default a twentieth of the calls.",
         (1e-6, 1e6),
     )

@@ -100,6 +100,19 @@ def test_a_samples_table_chooses_among_many_alleles_and_reads():
         assert pairs[["id1", "id2", "kinship"]].values[0].tolist() == ["s2", "s3", "POP"]
 
 
+def test_many_alleles_and_reads_on_a_cluster_and_from_a_checkpoint(tmp_path):
+    distributed = pytest.importorskip("distributed")
+    haplotypes = many_alleles(inherit(np.full((60, 8), 1 / 8), 44, np.random.default_rng(1)), 8)
+    with distributed.Client(n_workers=1, processes=False, dashboard_address=None) as client:
+        for name, genotypes in (("haplotypes", haplotypes), ("reads", sequenced(300, 44, 8)[0])):
+            here = ckmrfast.kin(genotypes, checkpoint=tmp_path / name).pairs
+            logs = {path: path.read_bytes() for path in (tmp_path / name).iterdir()}
+            assert {"DUP", "POP"} <= set(here["kinship"])
+            for where in ({"scheduler": client}, {"checkpoint": tmp_path / name}):
+                pd.testing.assert_frame_equal(ckmrfast.kin(genotypes, **where).pairs, here)
+            assert logs == {path: path.read_bytes() for path in (tmp_path / name).iterdir()}
+
+
 def test_rare_alleles_are_pooled_to_fit_in_memory(monkeypatch):
     monkeypatch.setattr(pooling, "_MOST_GENOPAIRS", 2 * 16**2)
     alleles = inherit(np.tile([0.02, 0.3, 0.02, 0.25, 0.2, 0.02, 0.19], (2, 1)), 300, np.random.default_rng(0))
@@ -217,6 +230,10 @@ def test_rockfish_parents(data):
 
 def test_a_real_pedigree_from_its_reads(data):
     folder = data / "read-counts"
-    tables = ckmrfast.kin(folder / "genotypes.vcf.gz").pairs, pd.read_csv(folder / "pedigree_pairs.csv")
+    result = ckmrfast.kin(folder / "genotypes.vcf.gz")
+    # Most recorded first-degree pairs are called half sibs here, so no retention may be stated.
+    assert not result.kinships
+    assert any("may be parents or full sibs" in text for text in result.warnings)
+    tables = result.pairs, pd.read_csv(folder / "pedigree_pairs.csv")
     found, true = (set(map(frozenset, table[["id1", "id2"]].values)) for table in tables)
     assert 2 * len(found & true) / (len(found) + len(true)) > 0.56  # the F1 of KING

@@ -93,6 +93,17 @@ class Calls:
         return int((self.candidates["within"] & (self.candidates["kinship"] == kinship)).sum())
 
     @property
+    def disputed(self) -> int:
+        """The half-sib calls that KING puts in the first degree, if they outnumber the calls of that degree."""
+        table = self.candidates
+        if not self.baseline.rich:
+            return 0
+        doubts = int(
+            (table["within"] & (table["kinship"] == "HSP") & (table["frequency_free"] > LEAST_FIRST_DEGREE)).sum()
+        )
+        return doubts if doubts > sum(map(self.count, FIRST_DEGREE)) else 0
+
+    @property
     def kinships(self) -> dict[str, Accuracy]:
         """How well each kinship is called, if well enough to count."""
         found = {}
@@ -103,7 +114,7 @@ class Calls:
                 expected_false_positives=self.cutoff.false_positives,
                 cutoff=self.reported_cutoff[0],
             )
-        if len(self.baseline.panel.reference) >= FEWEST_SAMPLES:
+        if len(self.baseline.panel.reference) >= FEWEST_SAMPLES and not self.disputed:
             found |= {name: each for name, each in self.first_degree.items() if each["retention"] >= LEAST_RETENTION}
         return found
 

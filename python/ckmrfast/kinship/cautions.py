@@ -74,7 +74,14 @@ def cautions(group: Group) -> list[str]:
             f"No half sibs are called, and no cutoff is set, because {calls.no_cutoff_reason}. {closer_kin(calls)}"
         )
     else:
-        found.append(f"{AMONG_FAMILIES} Use the parent-offspring pairs, or sample more widely.")
+        parents = "Use the parent-offspring pairs, or sample" if "POP" in calls.kinships else "Sample"
+        found.append(f"{AMONG_FAMILIES} {parents} more widely.")
+    if calls.disputed:
+        found.append(
+            f"{calls.disputed:,} of the {calls.count('HSP'):,} half-sib calls may be parents or full sibs, by a "
+            "measure that uses no allele frequencies. So no kinship has a retention. Add unrelated animals from the "
+            "same population, to give better frequencies."
+        )
     return _named(group, found)
 
 

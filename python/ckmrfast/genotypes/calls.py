@@ -66,6 +66,13 @@ def genotype_alleles(alleles: int) -> Indices:
     return np.array([[*low, -1], [*high, -1]], np.intp).T
 
 
+def keep_commonest(copies: NDArray[np.intp], most: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """Return the `most` - 1 alleles with most `copies`, and each allele's new number. The rest share the last."""
+    common, numbers = np.sort(np.argsort(-copies, kind="stable")[: most - 1]), np.full(len(copies), most - 1)
+    numbers[common] = range(most - 1)
+    return common, numbers
+
+
 def renumber_alleles(codes: NDArray[np.integer], numbers: ArrayLike, alleles: int) -> NDArray[np.uint16]:
     """Recode one locus, so that its allele i becomes allele ``numbers[i]`` of so many `alleles`."""
     first, second = np.append(numbers, -1)[genotype_alleles(np.size(numbers))].T

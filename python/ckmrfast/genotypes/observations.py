@@ -122,6 +122,11 @@ class Block:
             means = means.take(np.arange(self.size) // self.calls, axis)
         return means
 
+    @staticmethod
+    def minor(frequencies: Floats) -> Floats:
+        """Each locus's share of alleles other than its commonest."""
+        return np.asarray(np.sort(frequencies[:, :-1])[:, :-1].sum(axis=1))
+
     def single_chances(self, frequencies: Floats) -> Floats:
         """The chance of each observation in one sample."""
         if self.size == 4:

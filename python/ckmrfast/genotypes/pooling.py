@@ -14,6 +14,7 @@ from ckmrfast.genotypes.calls import (
     ManyAlleles,
     genopair_count,
     genotype_alleles,
+    keep_commonest,
     pack,
     renumber_alleles,
     two_bit_calls,
@@ -48,9 +49,7 @@ def pool_rare_alleles(genotypes: Genotypes) -> Genotypes:
         pairs = genotype_alleles(alleles[row])
         copies = np.bincount(pairs[codes[row]].ravel() + 1, minlength=alleles[row] + 1)[1:]
         copies[[name == POOLED for name in names[locus]]] = -1
-        common = np.sort(np.argsort(-copies, kind="stable")[: most - 1])
-        renumbered = np.full(alleles[row], most - 1)
-        renumbered[common] = range(most - 1)
+        common, renumbered = keep_commonest(copies, most)
         codes[row] = renumber_alleles(codes[row], renumbered, most)
         packed[locus] = pack(two_bit_calls(codes[row], most)[None])[0]
         names[locus] = (*(names[locus][allele] for allele in common), POOLED)

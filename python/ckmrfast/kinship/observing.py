@@ -80,7 +80,7 @@ def _choose_model(
 
 def _telling(block: Block, counts: NDArray[np.uint32], settings: KinSettings) -> NDArray[np.bool_]:
     """The loci that are likely to be used."""
-    minor = np.sort(block.estimate(counts, _core.NoCallModel.MISSING)[:, :-1])[:, :-1].sum(axis=1)
+    minor = block.minor(block.estimate(counts, _core.NoCallModel.MISSING))
     null = block.estimate(counts, _core.NoCallModel.EITHER)[:, -1]
     called = 1 - counts[:, -1] / np.maximum(counts.sum(axis=1), 1)
     common = minor > max(settings.min_maf, _LEAST_TELLING_MAF)

@@ -111,7 +111,7 @@ class Panel:
     @property
     def minor_frequencies(self) -> Floats:
         """Each locus's share of alleles other than its commonest."""
-        return self.observations.in_order([np.sort(own[:, :-1])[:, :-1].sum(axis=1) for own in self.frequencies])
+        return self.observations.in_order([Block.minor(own) for own in self.frequencies])
 
     @property
     def call_rates(self) -> Floats:

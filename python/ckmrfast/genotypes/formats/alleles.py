@@ -15,6 +15,7 @@ from ckmrfast.genotypes.calls import (
     Genotypes,
     genotype_codes,
     genotype_count,
+    keep_commonest,
     pack,
     swap_homozygotes,
     two_bit_calls,
@@ -37,9 +38,8 @@ def code_locus(pairs: NDArray[Any], spare: Sequence[int]) -> tuple[list[int], ND
         seen = np.sort(list(dict.fromkeys([*seen, *spare]))[:2])
     alleles, index = seen.tolist(), np.arange(len(seen))
     if len(seen) > MAX_ALLELES:
-        common = np.sort(np.argsort(-copies, kind="stable")[: MAX_ALLELES - 1])
-        alleles, index[:] = [*seen[common].tolist(), 0], MAX_ALLELES - 1
-        index[common] = range(MAX_ALLELES - 1)
+        common, index = keep_commonest(copies, MAX_ALLELES)
+        alleles = [*seen[common].tolist(), 0]
     first, second = np.where(called, index.take(np.searchsorted(seen, pairs), mode="clip"), -1)
     return alleles, genotype_codes(first, second, len(alleles))
 

@@ -6,8 +6,8 @@ ONE_THREAD := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 VECTORS := $(if $(filter x86_64,$(shell uname -m)),-mavx2 -mavx512f -mavx512bw)
 PIP := .venv/bin/pip install --quiet --disable-pip-version-check
 
-.PHONY: demo test lint test-docs test-package test-minimums test-cpp test-sanitizers test-arm test-clang \
-  test-simde build-windows validate bench
+.PHONY: demo test lint docs refresh-docs test-docs test-package test-minimums test-cpp test-sanitizers test-arm \
+  test-clang test-simde build-windows validate bench
 
 demo: .venv/.package
 	.venv/bin/ckmrfast demo --out ckmrfast-demo
@@ -24,7 +24,15 @@ lint: .venv/.lint .venv/.test .venv/.native
 	printf '%s\n' $(filter %.cpp,$(CPP)) | xargs -P 4 -I {} .venv/bin/clang-tidy --quiet {} -- -std=c++20 $(VECTORS) \
 	  -Icpp/include -DCKMRFAST_VERSION='""' $$(.venv/bin/python -m pybind11 --includes | sed 's/-I/-isystem /g')
 
-# Runs every example in the README and docs/.
+# Builds the manual in site/. A dead link or a page outside the contents is an error.
+docs: .venv/.docs
+	.venv/bin/mkdocs build --strict
+
+# Rewrites docs/options.md, and the outputs and figures that the manual shows.
+refresh-docs: .venv/.test
+	CKMRFAST_REFRESH_DOCS=1 $(MAKE) test-docs
+
+# Runs every example in the README and docs/, and compares what it prints with what is shown.
 test-docs: .venv/.test
 	$(ONE_THREAD) .venv/bin/pytest -q -n auto --maxprocesses 8 -m docs
 

@@ -1,4 +1,4 @@
-"""The public surface, and its agreement with the manual."""
+"""The public surface. The manual's reference is generated from it."""
 
 import re
 from pathlib import Path
@@ -9,8 +9,6 @@ import ckmrfast
 from ckmrfast.cli.commands import COMMANDS
 from ckmrfast.cli.parser import Parser
 
-REFERENCE = (Path(__file__).parents[2] / "docs" / "reference.md").read_text("utf-8")
-
 
 def test_every_public_name_loads_and_is_typed_and_documented():
     stub = Path(ckmrfast.__file__).with_suffix(".pyi").read_text("utf-8")
@@ -18,13 +16,11 @@ def test_every_public_name_loads_and_is_typed_and_documented():
     for module in (ckmrfast, ckmrfast.scr):
         for name in module.__all__:
             assert getattr(module, name).__doc__
-            assert re.search(rf"`(scr\.)?{name}\b", REFERENCE), name
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_every_command_has_help_and_is_documented(cli, command):
+def test_every_command_has_help(cli, command):
     assert cli(command, "--help")[0] == 0
-    assert f"ckmrfast {command}" in REFERENCE
 
 
 def test_flags_become_the_keywords_of_the_function():

@@ -36,6 +36,8 @@ class Frequencies(Tabular):
 
     Attributes
     ----------
+    loci
+        Their names.
     freq_a
         Allele A's share of the alleles that are not null.
     freq_null

@@ -37,6 +37,7 @@ COMPARISONS = [
         (f"`kin`, {n:,} x {loci:,}", f"screen::kin[{n}-{loci}]", "plink2", f"screen::plink2[{n}-{loci}]")
         for n, loci in ((2_000, 3_000), (20_000, 3_000), (10_000, 50_000))
     ),
+    ("`run`, 280 x 10,000, with its report", "study::run[ckmrfast]", "release 0.1.0", "study::run[release]"),
     ("Reading a VCF, 20,000 x 3,000", "readers::read[ckmrfast-vcf]", "plink2", "readers::read[peer-vcf]"),
     ("Screen, 20,000 x 3,000, two threads", "rates::screen[2]", "one thread", "rates::screen[1]"),
     *(
@@ -86,8 +87,9 @@ def duration(seconds: float) -> str:
 def tables(runs: dict[str, dict]) -> list[str]:
     lines = ["| ckmrfast | Time | Peer | Time | Peer's time over ours |", "|---|--:|---|--:|--:|"]
     for label, ours, peer, theirs in COMPARISONS:
-        own, other = (runs[name]["stats"]["min"] for name in (ours, theirs))
-        lines.append(f"| {label} | {duration(own)} | {peer} | {duration(other)} | {other / own:.3g} |")
+        own, other = runs[ours]["stats"]["min"], theirs in runs and runs[theirs]["stats"]["min"]
+        against = f" {peer} | {duration(other)} | {other / own:.3g} " if other else " | | "
+        lines.append(f"| {label} | {duration(own)} |{against}|")
     for name, label in ALONE.items():
         peak = runs[name]["extra_info"].get("peak_mb")
         memory = f", at a peak of {peak:.0f} MB" if peak else ""

@@ -28,6 +28,8 @@ def prefixed(source: object, warnings: Iterable[str]) -> list[str]:
 
 def without_folders(text: str, paths: Iterable[str | os.PathLike[str]]) -> str:
     """Call each of `paths` by its last part alone. A warning keeps its weight."""
+    if "/" not in text and "\\" not in text:
+        return text
     spellings = {each for path in paths for each in (os.fspath(path), str(PurePath(path))) if each in text}
     for path in sorted(spellings, key=len, reverse=True):
         if name := PurePath(path).name:

@@ -25,7 +25,6 @@ CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", 
 def labelled(axes):
     axes.plot([1, 2, 3], [10, 2000, 3e6], label=NAME)
     axes.set(xlabel="Year", ylabel="Adults", yscale="log")
-    axes.legend()
 
 
 def crowded(axes):
@@ -79,6 +78,18 @@ def test_names_stay_text_and_nothing_is_fetched(report):
     assert NAME in map(html.unescape, re.findall("<text[^>]*>([^<]*)</text>", report))
 
 
+@pytest.mark.parametrize(("scale", "x", "y"), [("linear", "2010", "40,000"), ("log", "2010", "10,000")])
+def test_a_point_lies_where_our_ticks_say(scale, x, y):
+    def draw(axes):
+        axes.plot(float(x), float(y.replace(",", "")), "o", label="a long name for the point")
+        axes.set(xlim=(1993, 2031), yscale=scale, ylim=(70, 90_000), ylabel="Adults")
+
+    svg = draw_svg(Plot("", draw), 1)
+    texts = {text: (float(a), float(b)) for a, b, text in re.findall(r'<text x="(.*?)" y="(.*?)".*?>(.*?)<', svg)}
+    [point] = re.findall(r'<use [^>]*? x="(.*?)" y="(.*?)"', svg)  # placed by Matplotlib
+    assert list(map(float, point)) == pytest.approx([texts[x][0], texts[y][1] - 3.5], abs=0.1)
+
+
 def test_many_points_make_a_small_figure():
     assert len(draw_svg(Plot("", crowded), 1)) < 300_000
 
@@ -97,7 +108,7 @@ def test_open_intervals_and_a_failed_figure(tmp_path):
     )
     with pytest.warns(RuntimeWarning, match="figure 1"):
         text = page(tmp_path, findings)
-    for words in ("at least 120", "120 to ∞", "No check gave a reason", "could not be drawn"):
+    for words in ("at least 120", "120 to ∞", "No warning that", "could not be drawn"):
         assert words in text
 
 

@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import optimize, special
+from scipy import special
 
 from ckmrfast.abundance.groups import distinct
 from ckmrfast.abundance.life_table import LifeTable
@@ -229,7 +230,7 @@ def _lognormal_prior(ages: Indices, density: Floats, counts: Indices, survivors:
         return float(-counts @ np.log(mixed)), -np.array([surplus @ z / np.exp(x[1]), surplus @ z**2])
 
     start = [np.average(logs[density.argmax(axis=1)], weights=counts), 0]
-    best = optimize.minimize(objective, start, jac=True, method="L-BFGS-B", bounds=[(-5, 10), (-3, 2)])
+    best = scipy.optimize.minimize(objective, start, jac=True, method="L-BFGS-B", bounds=[(-5, 10), (-3, 2)])
     return np.maximum(shares(best.x), 1e-300)
 
 

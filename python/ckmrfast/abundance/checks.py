@@ -188,8 +188,8 @@ def _unknown_survival(model: Model, optimum: Optimum) -> list[str]:
         "hold the life table's with --fix mortality_factor=1," if model.life.table.stated else "give it with --survival"
     )
     return [
-        f"The birth gaps of the kin do not pin down adult survival ({'; '.join(signs)}). Abundance rises with "
-        f"survival, so the estimate {effect}. If survival is known from elsewhere, {cure} or --prior."
+        f"The birth gaps of the kin do not pin down adult survival ({'; '.join(signs)}). The number of adults rises "
+        f"with survival, so it {effect}. If survival is known from elsewhere, {cure} or --prior."
     ]
 
 

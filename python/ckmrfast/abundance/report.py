@@ -141,7 +141,6 @@ def _by_gap(rows: pd.DataFrame, across: str, up: str, axes: Axes) -> None:
             axes.plot(rows["gap"], rows[f"expected_{name}"], line, color=style.BLUE, label=f"of which {label}")
     axes.set(xlabel=across, ylabel=up, xlim=(rows["gap"].min() - 1, max(rows["gap"].max() + 1, 5)))
     axes.locator_params(axis="x", integer=True, min_n_ticks=1)
-    axes.legend()
 
 
 def _checks(result: FitResult) -> Section:
@@ -263,7 +262,6 @@ def describe_design(result: DesignResult) -> Findings:
         if settings.target_cv and column == "cv_adults_final":
             axes.axhline(settings.target_cv, color="grey", linestyle="--", label="target")
         axes.set(xlabel="Samples a year", ylabel=label, ylim=(0, None))
-        axes.legend()
 
     blocks: list[str | Plot | Listing] = [
         Plot(
@@ -274,7 +272,9 @@ def describe_design(result: DesignResult) -> Findings:
     if table["sd_growth"].any():
         caption = f"Precision of the annual growth rate, if it is {growth:g}."
         blocks.append(Plot(caption, partial(against_samples, "sd_growth", "SD of growth")))
-    blocks.append(Listing("Samples are a year's. P is the chance that estimated growth has that sign.", scenarios))
+    blocks.append(
+        Listing("Each plan, by its samples a year. P is the chance of estimating growth with that sign.", scenarios)
+    )
     tables, life = {"design.csv": table}, "the survival and output of a life table,"
     if settings.life_table is None:
         life = f"annual survival {settings.adult_survival:g}, a female fraction of {settings.female_fraction:g}"

@@ -7,7 +7,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from ckmrfast.abundance.likelihood import Likelihood
 from ckmrfast.abundance.model import Model
@@ -55,7 +55,7 @@ def estimate_sd(level: Likelihood, constant: Optimum) -> tuple[Estimate, list[Wa
 
     best = int(np.argmin([loss(sd) for sd in _GRID]))
     around = (_GRID[max(best - 1, 0)], _GRID[min(best + 1, len(_GRID) - 1)])
-    refined = optimize.minimize_scalar(loss, bounds=around, method="bounded", options={"xatol": 1e-3}).x
+    refined = scipy.optimize.minimize_scalar(loss, bounds=around, method="bounded", options={"xatol": 1e-3}).x
     sd = float(refined if loss(refined) < loss(_GRID[best]) - 1e-6 else _GRID[best])
 
     def deviance(other: float) -> float:
@@ -64,7 +64,7 @@ def estimate_sd(level: Likelihood, constant: Optimum) -> tuple[Estimate, list[Wa
     def end(outward: list[float]) -> float:
         for inside, outside in zip([sd, *outward], outward, strict=False):
             if deviance(outside) > Z95**2:
-                return float(optimize.brentq(lambda at: deviance(at) - Z95**2, inside, outside, xtol=1e-3))
+                return float(scipy.optimize.brentq(lambda at: deviance(at) - Z95**2, inside, outside, xtol=1e-3))
         return float(outward[-1]) if outward else sd
 
     lower, upper = end([each for each in _GRID[::-1] if each < sd]), end([e for e in _GRID if e > sd])

@@ -54,6 +54,7 @@ def script() -> None:
     try:
         main()
     finally:
+        gc.freeze()  # or Python would search all that it has imported for garbage as it exits
         # Python flushes these as it exits, and would report a failed write a second time with status 120.
         for stream in filter(None, (sys.stdout, sys.stderr)):
             try:

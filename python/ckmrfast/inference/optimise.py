@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import scipy  # whose optimize is slow to import, and so is left until it is used
 from numpy.typing import ArrayLike
-from scipy import optimize
 
 from ckmrfast.arrays import Flags, Floats
 
@@ -132,12 +132,12 @@ def search(objective: Objective, start: Floats, lower: Floats, upper: Floats, sc
 
     if not np.isfinite(ceiling):
         return start
-    result = optimize.minimize(
+    result = scipy.optimize.minimize(
         scaled,
         start / scale,
         jac=True,
         method="L-BFGS-B",
-        bounds=optimize.Bounds(lower / scale, upper / scale),
+        bounds=scipy.optimize.Bounds(lower / scale, upper / scale),
         options={"maxiter": 2000, "maxcor": 30, "ftol": 1e-12, "gtol": 1e-5},
     )
     return np.asarray(np.clip(np.asarray(result.x, float) * scale, lower, upper))

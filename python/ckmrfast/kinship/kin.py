@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from dataclasses import asdict, replace
@@ -26,7 +26,7 @@ from ckmrfast.kinship.result import KinResult, assemble
 from ckmrfast.kinship.search import search
 from ckmrfast.kinship.settings import KinSettings
 from ckmrfast.progress import Progress, silent
-from ckmrfast.report.folder import result_folder
+from ckmrfast.report.folder import REPORT_MODULES, result_folder
 from ckmrfast.screen.checkpoint import Checkpoint, digest
 from ckmrfast.screen.pairs import take_columns
 from ckmrfast.screen.resources import Resources
@@ -94,30 +94,43 @@ def kin(
         table = None if samples is None else read_samples(samples, columns=columns, needs=())
         if columns and table is None:
             raise InputError("--column maps the headers of a samples table. Give one with --samples.")
-        read = pool_rare_alleles(load_genotypes(genotypes, settings, progress, every_locus=True, shallow_reads=True))
-        listed, animals, notes = _listed(read, table)
-        notes += check_reading(read, refuse=settings.qc)
-        if settings.by_population and not (animals["population"] != "").any():
-            raise InputError("--by-population needs a samples table with a population column.")
-
-        saved = None
-        if resources.checkpoint is not None:
-            rest = [seed, read.no_calls, read.clones, list(animals["population"])]
-            fingerprints = (
-                digest("kin", read.packed, read.samples, listed, [each, *rest]) for each in _spellings(settings)
-            )
-            saved = Checkpoint(resources.checkpoint, next(fingerprints), fingerprints)
-        execution = Execution(resources.thread_count, resources.scheduler, saved, progress)
-        job = KinJob(settings, seed, execution.threads, partial(screen_all, execution=execution), progress or silent)
-        with saved.held() if saved else nullcontext(), ThreadPoolExecutor(1) as background:
-            if folder:  # Matplotlib loads while the core works without the GIL
-                background.submit(importlib.import_module, "ckmrfast.report.figures")
-            found = search(_subset(read, listed), animals["population"], animals["birth_year"].to_numpy(float), job)
-        result = assemble(found, read, listed, animals, settings, [*read.notes, *notes])
+        result = find_kin(genotypes, table, settings, resources, seed, progress, REPORT_MODULES if folder else ())
         if folder:
             recorded = {**asdict(settings), "columns": dict(columns or {})}
             folder.write([describe(result)], settings=recorded, seed=seed)
     return result
+
+
+def find_kin(
+    genotypes: GenotypeSource,
+    table: Samples | None,
+    settings: KinSettings,
+    resources: Resources,
+    seed: int,
+    progress: Progress | None,
+    preload: Sequence[str],
+) -> KinResult:
+    """Read the genotypes and search them. The modules to `preload` load while the core works without the GIL."""
+    read = pool_rare_alleles(load_genotypes(genotypes, settings, progress, every_locus=True, shallow_reads=True))
+    listed, animals, notes = _listed(read, table)
+    notes += check_reading(read, refuse=settings.qc)
+    if settings.by_population and not (animals["population"] != "").any():
+        raise InputError("--by-population needs a samples table with a population column.")
+
+    saved = None
+    if resources.checkpoint is not None:
+        rest = [seed, read.no_calls, read.clones, list(animals["population"])]
+        fingerprints = (
+            digest("kin", read.packed, read.samples, listed, [each, *rest]) for each in _spellings(settings)
+        )
+        saved = Checkpoint(resources.checkpoint, next(fingerprints), fingerprints)
+    execution = Execution(resources.thread_count, resources.scheduler, saved, progress)
+    job = KinJob(settings, seed, execution.threads, partial(screen_all, execution=execution), progress or silent)
+    with saved.held() if saved else nullcontext(), ThreadPoolExecutor(1) as background:
+        for module in preload:
+            background.submit(importlib.import_module, module)
+        found = search(_subset(read, listed), animals["population"], animals["birth_year"].to_numpy(float), job)
+    return assemble(found, read, listed, animals, settings, [*read.notes, *notes])
 
 
 def _spellings(settings: KinSettings) -> Iterator[dict[str, object]]:

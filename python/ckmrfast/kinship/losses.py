@@ -7,6 +7,7 @@ import pandas as pd
 from ckmrfast.errors import InputError
 from ckmrfast.kinship.locus_checks import spare_loci
 from ckmrfast.kinship.settings import KinSettings
+from ckmrfast.wording import Housekeeping
 
 _BY_DESIGN = "monomorphic|minor allele|not among"  # any raw panel has many loci that are rare, or more than are needed
 _MOST_FAILED_SAMPLES = 0.05  # sound ones almost never fail, so more suggests a fault that they share
@@ -58,13 +59,17 @@ def losses(loci: pd.DataFrame, samples: pd.Series[str]) -> list[str]:
     found = []
     reasons = _without(loci["reason"], _BY_DESIGN)
     faults = reasons.drop(spare_loci(loci))
-    # Loci that repeat others take little with them, until they are most of the panel.
-    if (faults != "").sum() > _MOST_FAILED_LOCI * len(reasons) or (reasons != "").mean() > 1 / 2:
+    dropped = (
+        f"{(reasons != '').sum():,} of the {len(reasons):,} loci that are not rare were dropped "
+        f"({commonest_reasons(reasons)})."
+    )
+    if (faults != "").sum() > _MOST_FAILED_LOCI * len(reasons):
         found.append(
-            f"{(reasons != '').sum():,} of the {len(reasons):,} loci that are not rare were dropped "
-            f"({commonest_reasons(reasons)}). The rest may share their fault, which would make the kin calls less sure "
-            "than is stated. See loci.csv, and check that the samples are of one population and were called alike."
+            f"{dropped} The rest may share their fault, which would make the kin calls less sure than is stated. See "
+            "loci.csv, and check that the samples are of one population and were called alike."
         )
+    elif (reasons != "").mean() > 1 / 2:  # loci that repeat others take little with them
+        found.append(Housekeeping(f"{dropped} See loci.csv."))
     if (failed := (samples != "").sum()) > _MOST_FAILED_SAMPLES * len(samples):
         found.append(
             f"{failed:,} of {len(samples):,} samples failed the quality checks ({commonest_reasons(samples)}). "

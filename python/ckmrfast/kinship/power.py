@@ -71,4 +71,3 @@ def _curve(result: PowerResult, axes: Axes) -> None:
     axes.plot(result.loci, result.retention, "o", color=style.RED, label="this panel")
     axes.axhline(result.target, color=style.GREY, linestyle=":", label="target")
     axes.set(xscale="log", ylim=(0, 1.02), xlabel="Loci", ylabel="Retention")
-    axes.legend(loc="lower right")

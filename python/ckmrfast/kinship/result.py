@@ -113,12 +113,15 @@ def headlines(result: KinResult) -> list[Headline]:
     else:
         note = f"retention {result.retention:.2f}; {result.expected_false_positives:.2g} expected to be false"
         half = Headline("Half-sib pairs", f"{counts['HSP']:,}", note)
-    others = f"{counted(counts['POP'], 'parent-offspring pair')}; {counted(counts['DUP'], 'duplicate pair')}"
+    duplicates = counted(counts["DUP"], "duplicate pair")
     loci = f"at {result.loci['kept'].sum():,} of {counted(len(result.loci), 'locus', 'loci')}"
     return [
         half,
-        Headline("Full-sib pairs", f"{counts['FSP']:,}", others),
-        Headline("Samples kept", f"{result.samples['kept'].sum():,} of {len(result.samples):,}", loci),
+        Headline("Parent-offspring pairs", f"{counts['POP']:,}"),
+        Headline("Full-sib pairs", f"{counts['FSP']:,}"),
+        Headline(
+            "Samples kept", f"{result.samples['kept'].sum():,} of {len(result.samples):,}", f"{loci}; {duplicates}"
+        ),
     ]
 
 

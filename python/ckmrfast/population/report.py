@@ -35,7 +35,6 @@ def describe_survival(result: SurvivalResult) -> Findings:
         for name, label in (("juvenile_survival", "annual survival"), ("detection", "detection")):
             axes.stairs(*np.histogram(result.draws[name], 30, density=True), fill=True, alpha=0.7, label=label)
         axes.set(xlabel="Probability", ylabel="Posterior density", yticks=[])
-        axes.legend()
 
     def returns(axes: Axes) -> None:
         later = occasions.iloc[1:]
@@ -44,8 +43,6 @@ def describe_survival(result: SurvivalResult) -> Findings:
         labelled = later["occasion"].iloc[:: -(-len(later) * (later["occasion"].str.len().max() + 2) // 50)]
         axes.set_xticks(labelled.index, labelled)
         axes.set(xlabel="Occasion", ylabel="Marked animals detected")
-        axes.margins(y=0.25)
-        axes.legend(ncols=2, loc="upper left")
 
     rows = frame.set_index("parameter")
     return Findings(
@@ -188,7 +185,6 @@ def _survivals(scenarios: tuple[TotalScenario, ...], axes: Axes) -> None:
     _name_rows(axes, scenarios)
     axes.set(xlabel="Juvenile survival")
     axes.locator_params(axis="x", nbins=6)
-    axes.legend(ncols=2, loc="upper right", borderaxespad=0)
 
 
 def _ages(scenario: TotalScenario, settings: TotalSettings, axes: Axes) -> None:
@@ -198,7 +194,6 @@ def _ages(scenario: TotalScenario, settings: TotalSettings, axes: Axes) -> None:
     axes.stairs(ages["adults"], edges, fill=True, color=style.ORANGE, label="adults")
     axes.set(xlabel="Age" if settings.max_age else "Age (the last bar includes all older)", ylabel="Animals")
     axes.locator_params(axis="x", integer=True)
-    axes.legend(loc="upper center")
 
 
 def _methods(settings: TotalSettings, conditions: set[str]) -> str:

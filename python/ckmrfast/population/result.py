@@ -165,7 +165,7 @@ def total_headlines(result: TotalResult) -> list[Headline]:
     """The answer, for the page and a notebook."""
     scenarios, settings, central = result.scenarios, result.internal, central_scenario(result)
     label = f"Population aged {settings.count_from_age} and over" if settings.count_from_age else "Total population"
-    medians, note = [each.total.estimate for each in scenarios], central.name
+    medians, note = [each.total.estimate for each in scenarios], f"in the scenario “{central.name}”"
     if len(scenarios) > 1:
         note += f"; the {len(scenarios)} scenarios give {number(min(medians))} to {number(max(medians))}"
     return [Headline(label, central.total, note)]

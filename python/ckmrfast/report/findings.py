@@ -24,7 +24,7 @@ class Headline:
 
 @dataclass(frozen=True)
 class Plot:
-    """A figure with one set of axes. The caption says how to read it."""
+    """A figure with one set of axes. The caption says how to read it, and whatever has a label gets a key."""
 
     caption: str
     draw: Callable[[Axes], None]

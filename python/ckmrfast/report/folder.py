@@ -17,12 +17,13 @@ from ckmrfast.progress import Progress, silent
 from ckmrfast.report.atomic import same_file, write_failure
 from ckmrfast.report.findings import Findings
 from ckmrfast.report.lock import locked
-from ckmrfast.report.summary import FORMAT_VERSION, SUMMARY, describe_input, plain, read_summary, write_summary
+from ckmrfast.report.summary import FORMAT_VERSION, SUMMARY, describing, plain, read_summary, write_summary
 from ckmrfast.tables.csv_out import write_csv
 from ckmrfast.tables.text import FilePath
 from ckmrfast.wording import by_weight
 
 REPORT = "report.html"
+REPORT_MODULES = ("ckmrfast.report.figures", "ckmrfast.report.page")  # slow to import, so a command may load them early
 
 
 @dataclass(frozen=True)
@@ -131,11 +132,10 @@ def write_results(
         "housekeeping": by_weight(warnings)[1],
         "settings": plain(settings),
         "seed": seed,
-        "inputs": [describe_input(path) for path in sources],
     }
     answers = {key: value for part in findings for key, value in part.summary.items() if key not in record}
     try:
-        with _workspace(out) as work:
+        with _workspace(out) as work, describing(sources) as described:
             draft = work / "new"
             draft.mkdir()
             for name, frame in tables.items():
@@ -143,6 +143,7 @@ def write_results(
             for name, write in (files or {}).items():
                 write(_ready(draft / name))
             written = sorted(path.relative_to(draft).as_posix() for path in draft.rglob("*") if path.is_file())
+            record["inputs"] = described.result()
             record["files"] = names = [*written, REPORT, SUMMARY]
             (draft / REPORT).write_bytes(render_page(findings, record, [*inputs, *sources]).encode(errors="replace"))
             write_summary({"format_version": FORMAT_VERSION, **answers, **record}, draft / SUMMARY)

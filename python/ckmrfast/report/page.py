@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import numbers
+import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
@@ -12,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 import jinja2
 import numpy as np
-from markupsafe import Markup
+from markupsafe import Markup, escape
 
 from ckmrfast.estimate import Estimate, as_limit, number
 from ckmrfast.report.findings import Findings, Headline, Listing, Plot
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
 
 _MOST_ROWS = 200
 _NOTEBOOK_ROWS = 15
+_CODE = re.compile(r"`(ckmrfast [^`]*)`|(?<= )--[a-z][a-z0-9-]*")  # commands and flags, which must not break
 _TITLES = {
     "kin": "Kin pairs",
     "fit": "Adult abundance from close kin",
@@ -32,7 +34,7 @@ _TITLES = {
     "survival": "Survival from capture histories",
     "total": "Total population",
     "design": "Study design",
-    "power": "Power of the SNP panel",
+    "power": "Power of the marker panel",
     "scr": "Open spatial capture-recapture",
     "scr-prepare": "Photo-ID survey from field data",
     "scr-simulate": "Simulated photo-ID survey",
@@ -76,7 +78,10 @@ def render_cell(headlines: Sequence[Headline], warnings: Sequence[str], frame: p
 
 def _template(name: str, paths: Sequence[FilePath] = ()) -> jinja2.Template:
     def named(value: object) -> object:
-        return without_folders(value, paths) if isinstance(value, str) and not isinstance(value, Markup) else value
+        if not isinstance(value, str) or isinstance(value, Markup):
+            return value
+        text = escape(without_folders(value, paths))
+        return Markup(_CODE.sub(lambda match: f"<code>{match[1] or match[0]}</code>", text))
 
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
@@ -100,7 +105,7 @@ def _headline(headline: Headline) -> dict[str, str]:
         else:
             interval = f"95% interval {_cell(value.lower)} to {_cell(value.upper)}"
         if limit := as_limit(value):
-            value, interval = limit, f"only a limit: {interval}"
+            value, interval = limit, f"{interval}, with the best fit at its end"
         else:
             value = _cell(value.estimate) if math.isfinite(value.estimate) else "no finite estimate"
     return {"label": headline.label, "value": value, "interval": interval, "note": headline.note}

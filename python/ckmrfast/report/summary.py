@@ -6,7 +6,10 @@ import hashlib
 import json
 import math
 import os
-from collections.abc import Mapping, Sequence, Set
+import threading
+from collections.abc import Iterator, Mapping, Sequence, Set
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Protocol
 
@@ -19,6 +22,7 @@ from ckmrfast.wording import Housekeeping, without_folders
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
+_HASHED_AT_ONCE = 16 << 20  # bytes: the thread waits for the GIL twice a block
 
 
 class WholeStudy(Protocol):
@@ -70,14 +74,27 @@ def write_summary(summary: Mapping[str, Any], path: Path) -> None:
     path.write_bytes(json.dumps(plain(summary), indent=2, allow_nan=False).encode() + b"\n")
 
 
-def describe_input(path: Path) -> dict[str, Any]:
-    """Record an input's path and checksum. A pipe cannot be read twice, so it has none."""
-    if not path.is_file():
+@contextmanager
+def describing(paths: Sequence[Path]) -> Iterator[Future[list[dict[str, Any]]]]:
+    """Find each input's size and checksum on another thread, which gives up when the block ends."""
+    ended = threading.Event()
+    with ThreadPoolExecutor(1) as background:
+        try:
+            yield background.submit(lambda: [_describe_input(path, ended) for path in paths])
+        finally:
+            ended.set()
+
+
+def _describe_input(path: Path, ended: threading.Event) -> dict[str, Any]:
+    if not path.is_file():  # a pipe cannot be read twice
         return {"path": str(path), "bytes": None, "sha256": None}
+    digest = hashlib.sha256()
     try:
         with path.open("rb") as stream:
-            digest = hashlib.file_digest(rewound(stream), "sha256").hexdigest()
-        return {"path": str(path), "bytes": path.stat().st_size, "sha256": digest}
+            rewound(stream)
+            while not ended.is_set() and (block := stream.read(_HASHED_AT_ONCE)):
+                digest.update(block)
+        return {"path": str(path), "bytes": path.stat().st_size, "sha256": digest.hexdigest()}
     except OSError as error:
         raise read_failure(path, error) from error
 

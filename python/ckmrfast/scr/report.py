@@ -111,12 +111,11 @@ def _abundance(fit: SurveyFit) -> Section:
     def draw(axes: Axes) -> None:
         axes.bar(frame["occasion"], frame["seen"], color=style.LIGHT, label="Seen")
         _bars(axes, frame["occasion"], fit.abundance, style.BLUE, "Estimated")
-        axes.set(xlabel="Occasion", ylabel="Animals", ylim=(0, 1.15 * axes.get_ylim()[1]))
+        axes.set(xlabel="Occasion", ylabel="Animals", ylim=(0, None))
         if years is not None and len(set(years)) <= 8:
             for year, first in zip(*np.unique(years, return_index=True), strict=True):
                 axes.axvline(first + 0.5, color=style.LIGHT, linewidth=0.8, zorder=0)
                 axes.text(first + 0.7, 1.01, str(year), transform=axes.get_xaxis_transform(), color=style.GREY)
-        axes.legend(loc="upper left", ncols=2)
 
     blocks: list[str | Plot | Listing] = []
     if fit.realised_superpopulation:
@@ -139,10 +138,9 @@ def _parameters(fit: SurveyFit) -> Section:
                 if found := interval(estimates, name):
                     at = estimates.loc[estimates["parameter"] == name, "level"] + 0.2 * shift
                     _bars(axes, at, found, colour, _NAMES[name])
-            axes.set(xlabel=xlabel, ylabel="Probability", ylim=(0, 1.2 * axes.get_ylim()[1]))
+            axes.set(xlabel=xlabel, ylabel="Probability", ylim=(0, None))
             if not xlabel:
                 axes.set(xticks=[], xlim=(-0.3, 0.5))
-            axes.legend(loc="upper right", ncols=2)
 
         return Plot(caption, draw)
 

@@ -90,7 +90,6 @@ def describe(study: Simulation) -> Findings:
         axes.plot(study.true_abundance["total"], label="all ages")
         axes.plot(study.true_abundance["adults"], label="adults")
         axes.set(xlabel="Year", ylabel="Animals", ylim=(0, 1.1 * study.true_abundance["total"].max()))
-        axes.legend()
 
     return Findings(
         headlines=headlines(study),

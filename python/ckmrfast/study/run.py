@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
@@ -16,7 +16,7 @@ from ckmrfast.abundance.results import FitResult
 from ckmrfast.abundance.settings import FitSettings
 from ckmrfast.errors import InputError
 from ckmrfast.genotypes.read import input_files
-from ckmrfast.kinship.kin import TABLES, kin
+from ckmrfast.kinship.kin import TABLES, find_kin
 from ckmrfast.kinship.report import describe as describe_kin
 from ckmrfast.kinship.result import KinResult
 from ckmrfast.kinship.settings import KinSettings
@@ -27,7 +27,7 @@ from ckmrfast.population.survival import SurvivalSettings, estimate_survival
 from ckmrfast.population.total import Source, as_source, check_needs, estimate_total, scenarios_of
 from ckmrfast.progress import Progress, silent
 from ckmrfast.report.findings import Findings, Headline
-from ckmrfast.report.folder import result_folder
+from ckmrfast.report.folder import REPORT_MODULES, result_folder
 from ckmrfast.report.notebook import Tabular
 from ckmrfast.report.summary import given_settings
 from ckmrfast.screen.resources import Resources
@@ -131,7 +131,7 @@ def run(
         If an input is unreadable or inconsistent, no kinship can be separated, or a scenario cannot be
         reached.
     """
-    resources = vars(Resources(**options_of(Resources, options)))
+    resources = Resources(**options_of(Resources, options))
     where = str(config) if files_among(config) else "the config"
     settings = _with_options(load_settings(RunSettings, config), options, columns or {})
     if settings.total:
@@ -142,7 +142,8 @@ def run(
         *files_among(samples, config, *settings.fit.tables, tags and tags.histories),
     ]
     with result_folder(out, "run", inputs, names=TABLES, progress=progress) as folder:
-        result = _analyse(genotypes, samples, settings, resources, where, seed, progress)
+        preload = ("scipy.optimize", *(REPORT_MODULES if folder else ()))
+        result = _analyse(genotypes, samples, settings, resources, where, seed, progress, preload)
         if folder:
             recorded = given_settings(replace(settings, fit=result.fit.settings))
             folder.write(describe_run(result), settings=recorded, seed=seed)
@@ -164,17 +165,18 @@ def _analyse(
     genotypes: GenotypeSource,
     samples: FilePath | pd.DataFrame,
     settings: RunSettings,
-    resources: Mapping[str, Any],
+    resources: Resources,
     where: str,
     seed: int,
     progress: Progress | None,
+    preload: Sequence[str],
 ) -> RunResult:
     tags = settings.survival
     table = read_samples(samples, columns=settings.columns, needs=())  # the model's needs come next
     _check_model(table, settings.fit, seed)
     tagged = estimate_survival(tags.histories, tags, seed) if tags else None
 
-    found = kin(genotypes, samples=table, settings=settings.kin, seed=seed, progress=progress, **resources)
+    found = find_kin(genotypes, table, settings.kin, resources, seed, progress, preload)
 
     def fit_kin(model: FitSettings) -> FitResult:
         result = fit(found, samples=table, settings=model, seed=seed, progress=progress)

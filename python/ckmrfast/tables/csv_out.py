@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -45,10 +45,16 @@ def write_csv(frame: pd.DataFrame, path: Path) -> None:
 
 def _fields(column: pd.Series[Any]) -> list[str]:
     kind = column.dtype.kind
-    values = column.to_numpy() if column.dtype == np.float32 else column.tolist()
+    if column.dtype in (np.float32, np.float64):  # slow to spell, and often repeated
+        floats = column.to_numpy()
+        bits, which = np.unique(floats.view(f"i{floats.itemsize}"), return_inverse=True)
+        distinct = bits.view(floats.dtype)
+        words = np.array([*map(str, distinct if floats.itemsize == 4 else distinct.tolist())], object)
+        return cast("list[str]", np.where(np.isnan(distinct), "", words)[which].tolist())
+    values = column.tolist()
     if kind in "iuf":
         fields = list(map(str, values))
-    elif kind == "b" or all(type(value) is str for value in values):  # few spellings, as a rule
+    elif kind == "b" or set(map(type, column.dropna().tolist())) <= {str}:  # few spellings, as a rule
         spelt = {value: _field(value) for value in set(values)}
         fields = list(map(spelt.__getitem__, values))
     else:

@@ -50,7 +50,7 @@ def call_sections(group: Group) -> list[Section]:
     sections = [Section(titled("Half sibs", group), blocks)]
     closer: list[str | Plot] = [closer_kin(calls)]
     if calls.candidates["kinship"].isin(["FSP", "POP"]).any():
-        caption = "Each close pair takes its likeliest kinship. Clusters well clear of both lines are safe calls."
+        caption = "Each close pair as called on its own. Clusters well clear of both lines are safe calls."
         closer.append(Plot(caption, partial(_first_degree, calls)))
     sections.append(Section(titled("Full sibs and parents", group), closer))
     verdict = "The samples show" if unrelated.structure > SLIGHT_STRUCTURE else "There is no sign of"
@@ -98,7 +98,8 @@ def _unrelated_text(calls: Calls) -> str:
         if unrelated.shift_error > 1e-9
         else ""
     )
-    spread = f"an excess spread of {ratio - 1:.0%}, which the cutoff allows for" if ratio > 1.005 else "no excess"
+    allowed = ", which the cutoff allows for" * bool(calls.cutoff)
+    spread = f"an excess spread of {ratio - 1:.0%}{allowed}" if ratio > 1.005 else "no excess"
     return (
         f"Unrelated pairs average {calls.baseline.plod(0 * _ONE)[0]:.1f} where theory says {theory.mean['UP']:.1f}. "
         f"The difference is {unrelated.shift:+.1%} of the distance to half sibs{test}. Estimating frequencies from "
@@ -116,7 +117,7 @@ def _theory_table(calls: Calls, cutoff: float | None) -> pd.DataFrame:
         for kinship in MEANS:
             bounds = (f"{mixture.sd(kinship, _ONE, bound)[0] * theory.gap:.1f}" for bound in (0, 1))
             allowed[kinship] = " to ".join(dict.fromkeys(bounds))
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "kinship": KINSHIPS[kinship].title,
             "expected PLOD": f"{theory.mean[kinship]:.1f}",
@@ -126,6 +127,7 @@ def _theory_table(calls: Calls, cutoff: float | None) -> pd.DataFrame:
         }
         for kinship in KINSHIPS
     )
+    return table if numbers else table.drop(columns="fitted pairs")
 
 
 def _mark_cutoff(cutoff: float | None, axes: Axes) -> None:
@@ -161,7 +163,6 @@ def _all_pairs(calls: Calls, cutoff: float | None, axes: Axes) -> None:
     axes.set(
         yscale="log", ylim=(0.5, 3 * max(counts.max(), 1)), xlabel="PLOD, half sibs against unrelated", ylabel="Pairs"
     )
-    axes.legend(loc="upper right")
 
 
 def _upper_pairs(calls: Calls, cutoff: float, axes: Axes) -> None:
@@ -179,7 +180,6 @@ def _upper_pairs(calls: Calls, cutoff: float, axes: Axes) -> None:
     _mark_cutoff(cutoff, axes)
     top = min(counts.max(), 4 * counts[edges[1:] > 0.8].max(initial=1))
     axes.set(ylim=(0, 1.15 * max(top, 2)), xlabel="PLOD, half sibs against unrelated", ylabel="Pairs")
-    axes.legend(loc="upper right")
 
 
 def _first_degree(calls: Calls, axes: Axes) -> None:
@@ -191,7 +191,6 @@ def _first_degree(calls: Calls, axes: Axes) -> None:
     axes.axvline(0, color=style.GREY, linestyle=":", linewidth=1)
     axes.axhline(0, color=style.GREY, linestyle=":", linewidth=1)
     axes.set(xlabel="Log odds, full sibs against half sibs", ylabel="Full sibs against parent")
-    axes.legend(loc="upper right")
 
 
 def _principal_coordinates(calls: Calls, axes: Axes) -> None:

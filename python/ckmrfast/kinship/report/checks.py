@@ -80,8 +80,9 @@ def _duplicates(group: Group, result: KinResult) -> list[Section]:
     own = pairs[(pairs["kinship"] == "DUP") & pairs["first"].isin(group.cleaned.samples.index)]
     if not len(own):
         return []
-    text = f"{counted(len(own), 'pair')} of samples come from one animal. They differ at "
-    text += f"{own['mismatch_rate'].min():.1%} to {own['mismatch_rate'].max():.1%} of the loci where both have a call."
+    rates = " to ".join(dict.fromkeys(f"{rate:.1%}" for rate in own["mismatch_rate"].quantile([0, 1])))
+    text = f"In {counted(len(own), 'pair')}, both samples are of one animal. They differ at {rates} of the loci where "
+    text += "both have a call."
     if group.cleaned.panel.observations.uncertain:
         text += " At low depth, most of those are heterozygotes that showed only one allele."
     if result.error_rate is not None:
@@ -104,7 +105,6 @@ def _histogram(values: pd.Series[float], kept: pd.Series[bool], top: float, labe
     axes.stairs(every, edges, fill=True, color=style.RED, label="dropped")
     axes.stairs(passing, edges, fill=True, color=style.BLUE, label="kept")
     axes.set(xlabel=label, ylabel=unit)
-    axes.legend(loc="best")
 
 
 def _outliers(samples: pd.DataFrame, passed: pd.Series[bool], limit: float, axes: Axes) -> None:
@@ -117,4 +117,3 @@ def _outliers(samples: pd.DataFrame, passed: pd.Series[bool], limit: float, axes
             axes.axvline(x, color=style.GREY, linestyle=":", linewidth=1)
         axes.axhline(-limit, color=style.GREY, linestyle=":", linewidth=1)
     axes.set(xlabel="Heterozygosity", ylabel="Genotype log-likelihood")
-    axes.legend(loc="upper right")

@@ -42,12 +42,9 @@ def network_section(result: KinResult) -> Section:
             f"The full sibs form {counted(len(families), 'family', 'families')}, of up to {families['size'].max():,}."
         )
         worst = families.sort_values(["contradiction", "size"], ascending=False, kind="stable").head(_MOST_ROWS)
-        blocks.append(
-            Listing(
-                "Families that contradict themselves, then the largest.",
-                worst[["family", "size", "members", "contradiction"]],
-            )
-        )
+        odd = bool((families["contradiction"] != "").any())
+        caption = "Families that contradict themselves, then the largest." if odd else "The largest families."
+        blocks.append(Listing(caption, worst[["family", "size", "members", *["contradiction"] * odd]]))
     if len(noted := result.pairs[result.pairs["note"] != ""]):
         caption = f"Calls with a note: {min(len(noted), _MOST_ROWS)} of the {len(noted):,} in pairs.csv."
         noted = noted.sort_values("note", key=lambda notes: ~notes.str.startswith("conflict"), kind="stable")
@@ -76,7 +73,6 @@ def _draw(pairs: pd.DataFrame, axes: Axes) -> None:
             )
     axes.plot(*places.T, ".", color=style.INK, markersize=3)
     axes.set_axis_off()
-    axes.legend(loc="upper center", ncols=3, bbox_to_anchor=(0.5, 1.06))
 
 
 def _layout(ends: Indices, nodes: int) -> Floats:

@@ -1,0 +1,37 @@
+"""The study that most users have, as a whole process: a DArT report of 280 samples at 10,000 loci, to a report.
+
+Set CKMRFAST_RELEASE to the ``ckmrfast`` command of release 0.1.0 to time that too.
+"""
+
+import json
+import os
+import subprocess
+import sys
+
+import pytest
+
+from ckmrfast import simulate
+
+COMMANDS = {"ckmrfast": [sys.executable, "-m", "ckmrfast"], "release": [os.environ.get("CKMRFAST_RELEASE")]}
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study") / "files"
+    # As in an unfiltered report, many of the loci are too rare to use.
+    genome = {"loci": 10_000, "min_frequency": 0.005, "spectrum": 1}
+    simulate({"sampling": {"juveniles": 273}, "genome": genome}, out=folder)
+    return folder
+
+
+@pytest.mark.benchmark(group="study")
+@pytest.mark.parametrize("program", COMMANDS)
+def test_run(benchmark, study, tmp_path, program):
+    if not all(COMMANDS[program]):
+        pytest.skip("CKMRFAST_RELEASE is not set")
+    command = [*COMMANDS[program], "run", study / "genotypes.csv", "--samples", study / "samples.csv"]
+    benchmark.pedantic(
+        subprocess.run, ([*command, "--out", tmp_path],), {"check": True, "capture_output": True}, rounds=5
+    )
+    found, truth = (json.loads((folder / "summary.json").read_text()) for folder in (tmp_path, study))
+    assert found["adults"]["estimate"] == pytest.approx(truth["truth"]["adults"], rel=0.5)

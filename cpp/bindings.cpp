@@ -14,6 +14,7 @@
 #include "ckmrfast/butler_stephens.hpp"
 #include "ckmrfast/duplicates.hpp"
 #include "ckmrfast/screen.hpp"
+#include "src/band.hpp"
 #include "src/bootstrap.hpp"
 #include "src/draw_pairs.hpp"
 #include "src/pair_text.hpp"
@@ -276,6 +277,7 @@ PYBIND11_MODULE(_core, module) {
   module.attr("__version__") = CKMRFAST_VERSION;
   module.attr("PAIR") = py::dtype::of<Pair>();
   module.attr("BAND_ROWS") = Screen::kBandRows;
+  module.def("tile_rows", tile_rows);
   module.def("available_kernels", available_kernels);
   module.def("active_kernel", active_kernel);
   bind_matrix(module);

@@ -3,6 +3,7 @@
 #include <array>
 #include <atomic>
 #include <cstdint>
+#include <span>
 #include <vector>
 
 #include "bounds.hpp"
@@ -13,36 +14,51 @@ namespace ckmrfast {
 // Throws std::runtime_error if the flag is given and set.
 void check_stop(const std::atomic<bool>* stop);
 
-// The upper bounds of up to kRows rows, one panel of columns at a time.
+// A block's table is made once for all the rows of a band. Beyond this many, their sums crowd it out of the L2 cache.
+inline constexpr std::size_t kMostBandRows = 1024;
+
+// How many of `rows` to give a thread at a time: as many as still leaves each thread a long tile and a short one.
+std::size_t tile_rows(std::size_t rows, std::size_t threads);
+
+// Bundles whose entries are in the table together, and what a band's rows take from it. See kernel.hpp.
+struct Slice {
+  std::vector<Recipe> recipes;
+  std::vector<Part> parts;
+  std::vector<std::uint32_t> addends;
+  std::vector<std::uint8_t> trees;
+  std::vector<std::uint16_t> terms;
+};
+
+// The upper bounds of up to kMostBandRows rows, one block of columns at a time.
 class Band {
  public:
-  // Blocks that share one packing of the rows' lookups. Their totals and the lookups stay in the L2 cache.
-  static constexpr std::size_t kPanelBlocks = 16;
-
   Band(const Bounds& bounds, const Kernel& kernel, std::uint32_t begin, std::uint32_t end);
 
-  // Appends the pairs in blocks [first, first + count) whose bound reaches the threshold.
-  void candidates(std::size_t first, std::size_t count, std::size_t column_begin, std::size_t column_end,
-                  const std::atomic<bool>* stop, std::vector<Pair>& out);
+  // Appends the pairs in a block whose bound reaches the threshold.
+  void candidates(std::size_t block, std::size_t column_begin, const std::atomic<bool>* stop, std::vector<Pair>& out);
 
  private:
-  // Lists the terms of the rows whose bits are set: the groups whose lookups they need, padded to whole trees. `own`
-  // holds the observations of the chunk's first block of samples.
-  template <class Observation>
-  void pack(const Chunk& chunk, const Observation* own, std::uint64_t rows);
-  // Returns whether any pair can still reach the threshold.
-  bool add_chunk(std::size_t c, std::size_t first, std::size_t count);
+  struct alignas(64) BlockSums {
+    std::array<std::uint16_t, kBlockColumns> slots;
+  };
+
+  std::vector<Slice> plan(const Chunk& chunk);
+  // Adds the recipe for the entries that the rows' keys call for, and turns those keys into terms. `entries` counts
+  // those of the slice so far.
+  void add_bundle(const Chunk& chunk, const Bundle& bundle, std::span<std::uint16_t> keys, std::size_t& entries,
+                  Slice& slice);
+  void add_chunk(std::size_t c, std::size_t block, std::size_t rows);
 
   const Bounds& bounds_;
   const Kernel& kernel_;
   std::uint32_t begin_;
-  std::uint32_t rows_;
-  std::array<std::uint32_t, kRows> counts_{};
-  std::vector<BlockCalls> block_;             // the one in use. At a fixed address, a term can point straight into it
-  std::vector<const std::uint8_t*> classes_;  // [row][term], for one chunk
-  std::vector<Lookup> lookups_;               // likewise
-  std::vector<BlockTotals> totals_;           // [block of the panel][row]
-  std::array<std::uint64_t, kPanelBlocks> alive_{};
+  std::size_t rows_;
+  std::vector<std::vector<Slice>> plans_;  // [chunk], as far as any block has needed
+  std::vector<BlockCalls> scratch_;
+  std::vector<BlockCalls> table_;  // the first entry has no shortfall, and pads a row's terms to whole trees
+  std::vector<std::uint8_t> alive_;
+  std::vector<BlockSums> sums_;
+  std::vector<BlockTotals> totals_;
 };
 
 }  // namespace ckmrfast

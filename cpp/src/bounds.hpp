@@ -1,9 +1,10 @@
-// Groups rounded up to bytes, and their classes laid out for the kernels. For samples i and j,
+// Groups rounded to bytes, and their classes laid out for the kernels. For samples i and j,
 //
-//   score <= unit * (sum over chunks of offset[j] + weight * trees) + a base that depends on i alone.
+//   score <= unit * (sum over chunks of offset[j] - weight * trees) + a base that depends on i alone.
 //
-// The offset is j's score against a sample that has the commonest call everywhere. So the trees cover only
-// the groups in which i differs from that sample: three quarters of them or fewer.
+// The offset is j's score against a sample that has the commonest call everywhere, and the base is the most that i
+// could add to that. The trees hold j's shortfall from that most, rounded down. It is zero wherever i has the commonest
+// call.
 #pragma once
 
 #include <array>
@@ -30,17 +31,34 @@ struct alignas(64) BlockTotals {
   std::array<std::int32_t, kBlockColumns> slots;
 };
 
-// Up to kChunkGroups groups that share a scale.
+// Groups whose shortfalls are added up in one byte: two with up to 16 observations, or else all those of one locus.
+// A sample's key is its observation, or for a pair, the first plus 16 times the second.
+struct Bundle {
+  std::size_t first = 0;  // group
+  std::size_t groups = 1;
+  std::size_t keys = 0;
+  bool paired = false;
+};
+
+// Bundles that share a scale.
 struct Chunk {
+  // The place among the lookups of a row with this key, in the bundle's kth group.
+  [[nodiscard]] std::size_t lookup_of(const Bundle& bundle, std::size_t k, std::uint32_t key) const {
+    return starts[bundle.first + k] + (bundle.paired ? (key >> (4 * k)) % kLookupBytes : key);
+  }
+  // Writes the keys of some samples in one bundle.
+  void read_keys(std::size_t bundle, std::size_t first_sample, std::span<std::uint16_t> out) const;
+
   std::size_t groups = 0;
+  std::vector<Bundle> bundles;
   std::int32_t weight = 0;
   // A row's lookup in group g is at starts[g] plus its observation. It is `needed` unless it is all zeros.
   std::vector<std::uint32_t> starts;
   std::vector<Lookup> lookups;
   std::vector<std::uint8_t> needed;
   std::vector<BlockCalls> calls;  // [block][group]
-  // [block][group][sample], for wide loci. A pair of SNPs has its class for its observation.
-  std::vector<std::uint16_t> observations;
+  // [bundle][sample], for wide loci. A pair of SNPs has its class for its observation.
+  std::vector<std::vector<std::uint16_t>> keys;
   std::vector<BlockTotals> offsets;  // [block]
   // [sample]: as a row, the total below which even the best calls in all later chunks fall short of the threshold.
   std::vector<std::int32_t> limits;

@@ -60,12 +60,20 @@ std::uint32_t seen_in(const Counts& counts) {
   return seen;
 }
 
+// Offsets let the rows that have the commonest observation skip a group, but they widen every other row's range.
+template <class Counts>
+bool worth_an_offset(const Counts& counts) {
+  constexpr double kLeastShare = 0.7;
+  return counts[commonest_of(counts)] >= kLeastShare * std::accumulate(counts.begin(), counts.end(), 0.0);
+}
+
 Snp describe(const GenotypeMatrix& by_locus, std::size_t index, const Table& table) {
   const Counts counts = by_locus.counts(index);
   Snp snp{by_locus.row(index), seen_in(counts), commonest_of(counts), table};
   std::ranges::replace(snp.table, -kInfinity, stand_in_for_infinity(table));
+  if (worth_an_offset(counts)) std::copy_n(&snp.table[4 * snp.commonest], 4, snp.offset.begin());
   for (std::size_t call = 0; call < 4; ++call) {
-    if (((snp.seen >> call) & 1U) != 0) measure(&snp.table[4 * call], &snp.table[4 * snp.commonest], 4, snp);
+    if (((snp.seen >> call) & 1U) != 0) measure(&snp.table[4 * call], snp.offset.data(), 4, snp);
   }
   return snp;
 }
@@ -75,7 +83,10 @@ std::array<std::uint8_t, kBlockColumns / 4> packed_block(const Snp& snp, std::si
                                                          std::size_t samples) {
   std::array<std::uint8_t, kBlockColumns / 4> bytes{};
   const std::size_t count = std::min(bytes.size(), ceil_div(samples - first_sample, 4));
-  if (snp.calls != nullptr) std::memcpy(bytes.data(), snp.calls + first_sample / GenotypeMatrix::kCallsPerWord, count);
+  if (snp.calls == nullptr) return bytes;
+  const std::uint64_t* words = snp.calls + first_sample / GenotypeMatrix::kCallsPerWord;
+  // A copy of constant size needs no call.
+  count == bytes.size() ? std::memcpy(bytes.data(), words, bytes.size()) : std::memcpy(bytes.data(), words, count);
   return bytes;
 }
 
@@ -170,8 +181,10 @@ std::vector<Plane> planes_of(const WideLocus& locus) {
 
 GroupOutline SnpPair::outline() const {
   GroupOutline outline{0, low_->commonest + 4 * high_->commonest, {}, range(), magnitude()};
-  for (std::size_t c = 0; c < kLookupBytes; ++c) outline.seen |= occurs(c) ? 1U << c : 0;
-  outline.offset = values(outline.commonest);
+  for (std::size_t c = 0; c < kLookupBytes; ++c) {
+    outline.seen |= occurs(c) ? 1U << c : 0;
+    outline.offset[c] = low_->offset[c % 4] + high_->offset[c / 4];
+  }
   return outline;
 }
 
@@ -207,22 +220,22 @@ Plane::Plane(const WideLocus& locus, std::span<const std::uint32_t> counts, std:
     : observations_(locus.observations),
       class_of_(std::move(class_of)),
       values_(std::move(values)),
-      occurs_(counts.begin(), counts.end()) {
+      occurs_(counts.begin(), counts.end()),
+      first_(first) {
   std::array<std::uint32_t, kLookupBytes> in_class{};
   for (std::size_t o = 0; o < counts.size(); ++o) in_class[class_of_[o]] += counts[o];
   outline_.seen = seen_in(in_class);
   outline_.commonest = commonest_of(in_class);
   // In a later plane, the typical row has none of its alleles, and so only zeros.
-  if (first) outline_.offset = values_[commonest_of(counts)];
+  if (first && worth_an_offset(counts)) outline_.offset = values_[commonest_of(counts)];
   for (std::size_t o = 0; o < counts.size(); ++o) {
     if (counts[o] > 0) measure(values_[o].data(), outline_.offset.data(), kLookupBytes, outline_);
   }
 }
 
 void Plane::lay_out(std::size_t first_sample, std::size_t samples, std::uint8_t* classes) const {
-  for (std::size_t c = 0; c < kBlockColumns; ++c) {
-    classes[c] = first_sample + c < samples ? class_of_[observations_[first_sample + c]] : 0;
-  }
+  const auto own = observations_.subspan(first_sample, std::min(kBlockColumns, samples - first_sample));
+  std::ranges::transform(own, classes, [class_of = class_of_.data()](std::uint16_t o) { return class_of[o]; });
 }
 
 std::vector<Snp> describe_snps(const GenotypeMatrix& by_locus, std::span<const Table> tables,
@@ -251,9 +264,13 @@ std::vector<Plane> split_into_planes(std::span<const WideLocus> wide, const Exec
   std::vector<std::vector<Plane>> by_locus(wide.size());
   parallel_for(wide.size(), 1, {execution.threads},
                [&](std::size_t l, std::size_t) { by_locus[l] = planes_of(wide[l]); });
+  std::ranges::stable_sort(by_locus, {}, [](const std::vector<Plane>& own) {
+    double range = 0;
+    for (const Plane& plane : own) range = std::max(range, plane.range());
+    return std::pair(own.size() > 1, static_cast<float>(range));
+  });
   std::vector<Plane> planes;
   for (std::vector<Plane>& own : by_locus) std::ranges::move(own, std::back_inserter(planes));
-  std::ranges::stable_sort(planes, {}, [](const Plane& plane) { return static_cast<float>(plane.range()); });
   return planes;
 }
 

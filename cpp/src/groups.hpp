@@ -19,7 +19,7 @@ using ByClass = std::array<double, kLookupBytes>;
 struct GroupOutline {
   std::uint32_t seen = 1;     // a bit for each class that some sample has
   std::size_t commonest = 0;  // class
-  ByClass offset{};           // the values of a typical row, which are added up beforehand for each column
+  ByClass offset{};           // zeros, or the values of a typical row, which are added up for each column
   double range = 0;           // the most by which a row's values, less the offset, differ
   double magnitude = 0;       // the largest value, whatever its sign
 };
@@ -30,6 +30,7 @@ struct Snp {
   std::uint32_t seen = 1;
   std::size_t commonest = 0;
   Table table{};
+  std::array<double, 4> offset{};
   double range = 0;
   double magnitude = 0;
 };
@@ -42,7 +43,7 @@ class SnpPair {
   [[nodiscard]] double range() const { return low_->range + high_->range; }
   [[nodiscard]] double magnitude() const { return low_->magnitude + high_->magnitude; }
   [[nodiscard]] static std::size_t observations() { return kLookupBytes; }
-  [[nodiscard]] static const std::uint16_t* row_observations() { return nullptr; }
+  [[nodiscard]] static bool opens_locus() { return true; }
   [[nodiscard]] static std::size_t class_of(std::size_t observation) { return observation; }
   [[nodiscard]] GroupOutline outline() const;
   [[nodiscard]] bool occurs(std::size_t observation) const;
@@ -65,6 +66,7 @@ class Plane {
   [[nodiscard]] double magnitude() const { return outline_.magnitude; }
   [[nodiscard]] std::size_t observations() const { return values_.size(); }
   [[nodiscard]] const std::uint16_t* row_observations() const { return observations_.data(); }
+  [[nodiscard]] bool opens_locus() const { return first_; }
   [[nodiscard]] std::size_t class_of(std::size_t observation) const { return class_of_[observation]; }
   [[nodiscard]] GroupOutline outline() const { return outline_; }
   [[nodiscard]] bool occurs(std::size_t observation) const { return occurs_[observation]; }
@@ -77,12 +79,14 @@ class Plane {
   std::vector<ByClass> values_;
   std::vector<bool> occurs_;
   GroupOutline outline_;
+  bool first_;
 };
 
 std::vector<Snp> describe_snps(const GenotypeMatrix& by_locus, std::span<const Table> tables,
                                const Execution& execution);
 // Loci of like range share a group, and groups of like range a scale. Near ties keep the caller's order.
 std::vector<SnpPair> pair_up(const std::vector<Snp>& snps);
+// A locus's planes stay together. The loci that have only one come first, and then those of like range.
 std::vector<Plane> split_into_planes(std::span<const WideLocus> wide, const Execution& execution);
 
 // How many samples have each observation.

@@ -5,6 +5,7 @@
 #include <future>
 #include <optional>
 #include <stdexcept>
+#include <thread>
 
 #include "band.hpp"
 #include "parallel.hpp"
@@ -12,8 +13,6 @@
 #include "sieve.hpp"
 
 namespace ckmrfast {
-
-static_assert(Screen::kBandRows == kRows);
 
 struct Screen::State {
   State(const GenotypeMatrix& by_locus, std::span<const Table> tables, std::span<const WideLocus> wide, double least,
@@ -80,12 +79,14 @@ std::vector<Pair> Screen::rows(std::uint32_t row_begin, std::uint32_t row_end, s
   std::vector<Pair> found;
   std::vector<Pair> candidates;
   if (s.sieve) candidates = s.sieve->rows(row_begin, row_end, column_begin, stop);
-  for (std::uint32_t begin = row_begin; s.bounds && begin < row_end; begin += kBandRows) {
-    Band band(*s.bounds, s.kernel, begin, std::min(begin + kBandRows, row_end));
-    for (std::size_t block = std::max(begin + 1, column_begin) / kBlockColumns; block < s.bounds->blocks;
-         block += Band::kPanelBlocks) {
-      band.candidates(block, std::min(Band::kPanelBlocks, s.bounds->blocks - block), column_begin, s.by_sample.rows(),
-                      stop, candidates);
+  const std::size_t bands = s.bounds ? ceil_div(row_end - row_begin, kMostBandRows) : 0;
+  const auto edge = [&](std::size_t b) {
+    return static_cast<std::uint32_t>(row_begin + b * (row_end - row_begin) / bands);
+  };
+  for (std::size_t b = 0; b < bands; ++b) {
+    Band band(*s.bounds, s.kernel, edge(b), edge(b + 1));
+    for (std::size_t block = std::max(edge(b) + 1, column_begin) / kBlockColumns; block < s.bounds->blocks; ++block) {
+      band.candidates(block, column_begin, stop, candidates);
       // A part batch costs as much as a full one, so it waits for more.
       s.settle(candidates, candidates.size() / kScoreBatch * kScoreBatch, stop, found);
     }
@@ -97,9 +98,11 @@ std::vector<Pair> Screen::rows(std::uint32_t row_begin, std::uint32_t row_end, s
 
 std::vector<Pair> Screen::all(const Execution& execution) const {
   const std::size_t samples = state_->by_sample.rows();
-  std::vector<std::vector<Pair>> bands(ceil_div(samples, kBandRows));
-  parallel_for(samples, kBandRows, execution, [&](std::size_t begin, std::size_t end) {
-    bands[begin / kBandRows] = rows(static_cast<std::uint32_t>(begin), static_cast<std::uint32_t>(end));
+  const std::size_t tile =
+      tile_rows(samples, execution.threads != 0 ? execution.threads : std::thread::hardware_concurrency());
+  std::vector<std::vector<Pair>> bands(ceil_div(samples, tile));
+  parallel_for(samples, tile, execution, [&](std::size_t begin, std::size_t end) {
+    bands[begin / tile] = rows(static_cast<std::uint32_t>(begin), static_cast<std::uint32_t>(end));
   });
   std::vector<Pair> found;
   for (const auto& band : bands) found.insert(found.end(), band.begin(), band.end());

@@ -102,13 +102,14 @@ void screen_equals_plain_loops(std::size_t samples, std::size_t loci, const Kins
   }
 }
 
-void screen_spans_panels() {
-  // More columns than one panel of blocks holds.
+void screen_spans_bands() {
+  // More rows than one band holds.
   const GenotypeMatrix by_locus = simulate(4200, 12, 1);
   const std::vector<Table> tables = lod_tables(by_locus, kHalfSibs, NoCallModel::kMissing);
   std::vector<Pair> wanted = every_pair(by_locus, tables);
   std::erase_if(wanted, [](const Pair& pair) { return pair.score < 2.5; });
-  EXPECT(!wanted.empty() && same(Screen(by_locus, tables, 2.5).all({2}), wanted));
+  const Screen screen(by_locus, tables, 2.5);
+  EXPECT(!wanted.empty() && same(screen.all({2}), wanted) && same(screen.rows(0, 4200), wanted));
 }
 
 void matrix_round_trips() {
@@ -235,7 +236,7 @@ int main() try {
     screen_equals_plain_loops(70, 1030, kFullSibs, NoCallModel::kEither);
     wide_loci_equal_plain_loops(270, 60, 0);
     wide_loci_equal_plain_loops(24, 2500, 1e-3);
-    screen_spans_panels();
+    screen_spans_bands();
     matrix_round_trips();
     copies_are_duplicates();
     butler_stephens_equals_the_recursion();

@@ -86,7 +86,8 @@ def test_a_second_run_is_refused_while_the_first_holds_the_checkpoint(tmp_path):
 
 @pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("lost", [0, 2])
-def test_a_log_with_a_gap_is_screened_again_from_the_gap(tmp_path, version, lost):
+def test_a_log_with_a_gap_is_screened_again_from_the_gap(tmp_path, monkeypatch, version, lost):
+    monkeypatch.setattr("ckmrfast._core.tile_rows", lambda *_: 64)  # as the release that wrote format 1 did
     whole = ckmrfast.plod(CALLS, min=-15, checkpoint=tmp_path).to_frame()
     (log,) = tmp_path.glob("*.pairs")
     rest, records = log.read_bytes(), []

@@ -31,31 +31,29 @@ struct Avx512 {
   static Bytes broadcast(const std::uint8_t* lookup) {
     return _mm512_broadcast_i32x4(_mm_loadu_si128(reinterpret_cast<const __m128i*>(lookup)));
   }
-  static Bytes look_up(Bytes lookup, const std::uint8_t* indices) {
-    return _mm512_shuffle_epi8(lookup, _mm512_load_si512(indices));
-  }
+  static Bytes load(const std::uint8_t* bytes) { return _mm512_load_si512(reinterpret_cast<const Bytes*>(bytes)); }
+  static void store(std::uint8_t* out, Bytes bytes) { _mm512_store_si512(reinterpret_cast<Bytes*>(out), bytes); }
+  static Bytes look_up(Bytes lookup, Bytes indices) { return _mm512_shuffle_epi8(lookup, indices); }
+  static Bytes invert(Bytes bytes) { return _mm512_xor_si512(bytes, _mm512_set1_epi8(-1)); }
+  static Bytes subtract_to_zero(Bytes a, Bytes b) { return _mm512_subs_epu8(a, b); }
   static Bytes mean(Bytes a, Bytes b) { return _mm512_avg_epu8(a, b); }
   static void add(Sums& sums, Bytes bytes) {
     sums.words = _mm512_add_epi16(sums.words, bytes);
     sums.odd = _mm512_add_epi16(sums.odd, _mm512_srli_epi16(bytes, 8));
   }
   static bool flush(const Sums& sums, std::int32_t weight, std::int32_t limit, const std::int32_t* offsets,
-                    std::int32_t* totals) {
+                    const std::int32_t* before, std::int32_t* totals) {
     const __m512i even = _mm512_sub_epi16(sums.words, _mm512_slli_epi16(sums.odd, 8));
     auto* vectors = reinterpret_cast<__m512i*>(totals);
     const auto update = [&](std::size_t k, __m512i words, std::int32_t weights) {
-      const __m512i before = _mm512_add_epi32(vectors[k], reinterpret_cast<const __m512i*>(offsets)[k]);
-      return vectors[k] = _mm512_add_epi32(before, _mm512_madd_epi16(words, _mm512_set1_epi32(weights)));
+      const __m512i raised =
+          _mm512_add_epi32(reinterpret_cast<const __m512i*>(before)[k], reinterpret_cast<const __m512i*>(offsets)[k]);
+      return vectors[k] = _mm512_sub_epi32(raised, _mm512_madd_epi16(words, _mm512_set1_epi32(weights)));
     };
     const __m512i most =
         _mm512_max_epi32(_mm512_max_epi32(update(0, even, weight), update(1, sums.odd, weight)),
                          _mm512_max_epi32(update(2, even, weight * 0x10000), update(3, sums.odd, weight * 0x10000)));
     return _mm512_cmpgt_epi32_mask(_mm512_set1_epi32(limit), most) != 0xffff;
-  }
-  static void prefetch([[maybe_unused]] const std::uint8_t* address) {
-#ifndef CKMRFAST_SIMDE
-    _mm_prefetch(reinterpret_cast<const char*>(address), _MM_HINT_T1);
-#endif
   }
   static Reals add_product(Reals sum, double factor, const double* values) {
     return _mm512_add_pd(sum, _mm512_mul_pd(_mm512_set1_pd(factor), _mm512_loadu_pd(values)));
@@ -97,7 +95,7 @@ void score_avx512(const double* tables, const std::uint64_t* const* first, const
 
 }  // namespace
 
-const Kernel kAvx512Kernel{"avx512", Avx512::kLanes, bound<Avx512>, score_avx512, convolve<Avx512>};
+const Kernel kAvx512Kernel{"avx512", Avx512::kLanes, tabulate<Avx512>, bound<Avx512>, score_avx512, convolve<Avx512>};
 
 }  // namespace ckmrfast
 #endif

@@ -18,36 +18,64 @@ namespace ckmrfast {
 
 // A sample's class in a group (see groups.hpp) is a 4-bit index into a 16-byte lookup.
 inline constexpr std::size_t kLookupBytes = 16;
-inline constexpr std::size_t kTreeGroups = 8;      // averaged in 8 bits before widening
-inline constexpr std::size_t kChunkGroups = 96;    // share one scale; with a block, they fill most of the L1 cache
-inline constexpr std::size_t kBlockColumns = 256;  // samples compared with one row at a time
-inline constexpr std::size_t kRows = 64;  // samples that share a pass over the columns, one for each bit of a word
-inline constexpr std::size_t kScoreBatch = 64;    // pairs scored exactly at a time
-inline constexpr std::size_t kTaps = 17;          // coefficients convolved at a time
-inline constexpr std::size_t kConvolveStep = 32;  // outputs computed at a time
+inline constexpr std::size_t kBlockColumns = 128;  // samples compared with one row at a time
+inline constexpr std::size_t kTreeTerms = 8;       // averaged in 8 bits before widening
+inline constexpr std::size_t kTermBytes = 8;       // a term's unit: the most by which an x86 address can scale an index
+inline constexpr std::size_t kScoreBatch = 64;     // pairs scored exactly at a time
+inline constexpr std::size_t kTaps = 17;           // coefficients convolved at a time
+inline constexpr std::size_t kConvolveStep = 32;   // outputs computed at a time
 
-// One chunk of loci, for up to kRows rows against one block of columns. A term is a group that a row needs.
+// One lookup, applied to a block's classes in one group. Both are offsets in bytes.
+struct Part {
+  std::uint32_t lookup;
+  std::uint32_t classes;
+};
+
+// How to make the entries of one bundle of groups: each is the sum of `width` parts, and at least two.
+struct Recipe {
+  std::uint32_t parts;
+  std::uint32_t entries;
+  std::uint32_t width;
+};
+
+// An entry has a byte for each column of a block: 255 less the shortfall (see bounds.hpp) of some rows in a bundle.
+struct TabulateTask {
+  const Recipe* recipes;
+  std::size_t bundles;
+  const Part* parts;             // [bundle][part]
+  const std::uint32_t* addends;  // [bundle][entry][width]: offsets in the scratch
+  const std::uint8_t* lookups;
+  const std::uint8_t* classes;  // 64-byte aligned, as are the next two
+  std::uint8_t* scratch;        // a block of zeros, and then room for one bundle's parts
+  std::uint8_t* entries;
+};
+
+// One slice of a chunk, for a band of rows against one block of columns. A term is an entry that a row needs.
 struct BoundTask {
-  const std::uint32_t* counts;  // [row]: its terms, a multiple of kTreeGroups
-  const std::uint8_t* lookups;  // [row][kChunkGroups terms][kLookupBytes]
-  const std::uint8_t* const*
-      classes;               // [row][kChunkGroups terms]: the columns' classes in the term's group, 64-byte aligned
-  const std::uint8_t* next;  // the next task's calls, to prefetch
-  std::size_t next_groups;
-  const std::int32_t* offsets;  // [kBlockColumns], 64-byte aligned
+  std::size_t rows;
+  const std::uint8_t* trees;   // [row]: its terms, over kTreeTerms
+  const std::uint16_t* terms;  // [row][term]: offsets in the table, over kTermBytes
+  const std::uint8_t* table;   // 64-byte aligned, as are the sums, offsets and totals
+  std::uint8_t* alive;         // [row]
+  std::uint16_t* sums;         // [row][kBlockColumns]: carried from one slice to the next
+  bool first_slice;
+  bool last_slice;
+  // The rest serve the last slice.
+  bool first_chunk;
   std::int32_t weight;          // below 2^15
+  const std::int32_t* offsets;  // [kBlockColumns]
   const std::int32_t* limits;   // [row]
-  std::int32_t* totals;         // [row][kBlockColumns], 64-byte aligned
+  std::int32_t* totals;         // [row][kBlockColumns]
 };
 
 struct Kernel {
   const char* name;
   // Widening deals a vector's bytes out like cards: total `k * lanes / 4 + i` belongs to column `4 * i + k`.
   std::size_t lanes;
-  // For each row whose bit is set, adds the offsets and weight x the sum of its trees to the totals. A tree
-  // is the mean of eight lookups, rounded up at every level. Returns the rows that still have a total at or
-  // over their limit.
-  std::uint64_t (*bound)(const BoundTask& task, std::uint64_t rows);
+  void (*tabulate)(const TabulateTask& task);
+  // Adds each live row's trees to its sums. A tree is the mean of eight shortfalls, rounded down at every level. The
+  // last slice adds the offsets less weight x the sums to the totals, and a row lives on if one reaches its limit.
+  void (*bound)(const BoundTask& task);
   // Exact scores of kScoreBatch pairs of packed rows. `tables` holds 16 values for each of words x 32 loci.
   void (*score)(const double* tables, const std::uint64_t* const* first, const std::uint64_t* const* second,
                 std::size_t words, double* scores);

@@ -7,68 +7,126 @@
 // Unrolled early, a loop's array of sums can live in registers. GCC would otherwise store it at every turn.
 #ifdef __GNUC__
 #define CKMRFAST_UNROLL _Pragma("GCC unroll 16")
+// An address left as a base and an index costs Intel's processors an extra step at each use.
+#define CKMRFAST_IN_REGISTER(pointer) asm("" : "+r"(pointer))
 #else
 #define CKMRFAST_UNROLL
+#define CKMRFAST_IN_REGISTER(pointer)
 #endif
 
 namespace ckmrfast {
 
-// The loop that the whole screen rests on: one row against one block of columns, over one chunk.
-//
-// The row's observation fixes a 16-byte lookup, so one shuffle scores a vector of columns at a group. Adding those
-// bytes would overflow, and widening each result costs three more instructions. So eight are averaged instead, at one
-// instruction each, and only their mean is widened. The average rounds up, which keeps the sum an upper bound.
-//
-// It takes one row at a time, because two rows seldom need the same groups, and sharing their loads would give up
-// skipping a quarter of them or more. The columns' classes stay in the L1 cache for all the rows of a band, and the
-// eight lookups stay in registers for all the vectors of a block. Totals in memory are touched once a chunk.
-template <class S>
-inline bool bound_row(const BoundTask& task, std::size_t row) {
-  constexpr std::size_t kVectors = kBlockColumns / S::kLanes;
-  const std::uint8_t* lookups = task.lookups + row * kChunkGroups * kLookupBytes;
-  const std::uint8_t* const* classes = task.classes + row * kChunkGroups;
-  const std::size_t trees = task.counts[row] / kTreeGroups;
-  typename S::Sums sums[kVectors];
+alignas(64) constexpr std::int32_t kNoTotals[kBlockColumns]{};
+
+// Asks for the bytes that lie `ahead`, which need not exist.
+template <class S, std::size_t kBytes>
+void prefetch([[maybe_unused]] const void* address, [[maybe_unused]] std::size_t ahead) {
+#ifdef __GNUC__
+  const std::uintptr_t start = reinterpret_cast<std::uintptr_t>(address) + ahead;
   CKMRFAST_UNROLL
-  for (std::size_t v = 0; v < kVectors; ++v) sums[v] = typename S::Sums{};
-  for (std::size_t k = 0; k < trees; ++k, lookups += kTreeGroups * kLookupBytes, classes += kTreeGroups) {
-    typename S::Bytes own[kTreeGroups];
-    const std::uint8_t* calls[kTreeGroups];
-    for (std::size_t t = 0; t < kTreeGroups; ++t) {
-      own[t] = S::broadcast(lookups + t * kLookupBytes);
-      calls[t] = classes[t];
+  for (std::size_t at = 0; at < kBytes; at += 64) {
+    __builtin_prefetch(reinterpret_cast<const void*>(start + at), 0, 2);  // NOLINT(performance-no-int-to-ptr)
+  }
+#endif
+}
+
+// A row's observation fixes a 16-byte lookup, so one shuffle scores a vector of columns at a group. The rows of a band
+// have few different observations between them, so each shuffle, and each sum over a bundle, is done once for all.
+template <class S>
+void tabulate(const TabulateTask& shared_task) {
+  constexpr std::size_t kVectors = kBlockColumns / S::kLanes;
+  const TabulateTask task = shared_task;  // a copy cannot alias the bytes, so it stays in registers
+  const Part* part = task.parts;
+  const std::uint32_t* addends = task.addends;
+  std::uint8_t* entry = task.entries;
+  for (std::size_t b = 0; b < task.bundles; ++b) {
+    const Recipe recipe = task.recipes[b];
+    if (recipe.parts != 0) {
+      prefetch<S, 2 * kBlockColumns>(task.classes + part->classes, 1024);
+      prefetch<S, 2 * kLookupBytes * kLookupBytes>(task.lookups + part->lookup, 1024);
     }
+    for (std::size_t p = 1; p <= recipe.parts; ++p, ++part) {
+      const typename S::Bytes lookup = S::broadcast(task.lookups + part->lookup);
+      const std::uint8_t* classes = task.classes + part->classes;
+      CKMRFAST_UNROLL
+      for (std::size_t at = 0; at < kBlockColumns; at += S::kLanes) {
+        S::store(task.scratch + p * kBlockColumns + at, S::look_up(lookup, S::load(classes + at)));
+      }
+    }
+    for (std::size_t e = 0; e < recipe.entries; ++e, addends += recipe.width, entry += kBlockColumns) {
+      typename S::Bytes left[kVectors];
+      const auto take = [&](std::size_t k) {
+        CKMRFAST_UNROLL
+        for (std::size_t v = 0; v < kVectors; ++v) {
+          const typename S::Bytes own = S::load(task.scratch + addends[k] + v * S::kLanes);
+          left[v] = k == 0 ? S::invert(own) : S::subtract_to_zero(left[v], own);
+        }
+      };
+      take(0);
+      take(1);
+      for (std::size_t k = 2; k < recipe.width; ++k) take(k);
+      CKMRFAST_UNROLL
+      for (std::size_t v = 0; v < kVectors; ++v) S::store(entry + v * S::kLanes, left[v]);
+    }
+  }
+}
+
+// The loop that the whole screen rests on: one load and one average for each vector of columns at four SNPs.
+//
+// Adding the entries' bytes would overflow, and widening each costs three more instructions. So eight are averaged, and
+// only their mean is widened. The average rounds up, which is why entries hold their shortfalls inverted.
+//
+// Its limit is the rate at which the L2 cache hands over entries. A table small enough for the L1 cache was no quicker,
+// because the sums are then loaded and stored more often. Shuffling for each row, with no table, was slower too,
+// above all with AVX2.
+template <class S, bool kLastSlice>
+void bound_rows(const BoundTask task) {
+  constexpr std::size_t kVectors = kBlockColumns / S::kLanes;
+  const std::uint16_t* terms = task.terms;
+  for (std::size_t row = 0; row < task.rows; ++row) {
+    const std::uint16_t* const end = terms + task.trees[row] * kTreeTerms;
+    if (task.alive[row] == 0) {
+      terms = end;
+      continue;
+    }
+    if constexpr (kLastSlice) prefetch<S, 4 * kBlockColumns>(task.totals + row * kBlockColumns, 16 * kBlockColumns);
+    auto* carried = reinterpret_cast<typename S::Sums*>(task.sums + row * kBlockColumns);
+    typename S::Sums sums[kVectors];
+    CKMRFAST_UNROLL
+    for (std::size_t v = 0; v < kVectors; ++v) sums[v] = task.first_slice ? typename S::Sums{} : carried[v];
+    for (; terms != end; terms += kTreeTerms) {
+      const std::uint8_t* entries[kTreeTerms];
+      CKMRFAST_UNROLL
+      for (std::size_t t = 0; t < kTreeTerms; ++t) {
+        entries[t] = task.table + terms[t] * kTermBytes;
+        if (t % 2 == 1) CKMRFAST_IN_REGISTER(entries[t]);  // the others are plain loads
+      }
+      CKMRFAST_UNROLL
+      for (std::size_t v = 0; v < kVectors; ++v) {
+        const auto two = [&](std::size_t t) {
+          return S::mean(S::load(entries[t] + v * S::kLanes), S::load(entries[t + 1] + v * S::kLanes));
+        };
+        S::add(sums[v], S::invert(S::mean(S::mean(two(0), two(2)), S::mean(two(4), two(6)))));
+      }
+    }
+    bool alive = false;
     CKMRFAST_UNROLL
     for (std::size_t v = 0; v < kVectors; ++v) {
-      const auto two = [&](std::size_t t) {
-        return S::mean(S::look_up(own[t], calls[t] + v * S::kLanes),
-                       S::look_up(own[t + 1], calls[t + 1] + v * S::kLanes));
-      };
-      S::add(sums[v], S::mean(S::mean(two(0), two(2)), S::mean(two(4), two(6))));
+      if constexpr (kLastSlice) {
+        std::int32_t* totals = task.totals + row * kBlockColumns + v * S::kLanes;
+        alive |= S::flush(sums[v], task.weight, task.limits[row], task.offsets + v * S::kLanes,
+                          task.first_chunk ? kNoTotals : totals, totals);
+      } else {
+        carried[v] = sums[v];
+      }
     }
+    if constexpr (kLastSlice) task.alive[row] = alive ? 1 : 0;
   }
-  bool alive = false;
-  CKMRFAST_UNROLL
-  for (std::size_t v = 0; v < kVectors; ++v) {
-    alive |= S::flush(sums[v], task.weight, task.limits[row], task.offsets + v * S::kLanes,
-                      task.totals + row * kBlockColumns + v * S::kLanes);
-  }
-  return alive;
 }
 
 template <class S>
-std::uint64_t bound(const BoundTask& shared_task, std::uint64_t rows) {
-  const BoundTask task = shared_task;  // a copy cannot alias the totals, so it stays in registers
-  std::uint64_t alive = 0;
-  for (std::size_t row = 0; row < kRows; ++row) {
-    // A little of the next block at each row, so that it arrives without holding this one up.
-    constexpr std::size_t kShare = kChunkGroups * kBlockColumns / kRows;
-    if (kShare * (row + 1) <= task.next_groups * kBlockColumns) {
-      for (std::size_t byte = 0; byte < kShare; byte += 64) S::prefetch(task.next + row * kShare + byte);
-    }
-    if (((rows >> row) & 1U) != 0 && bound_row<S>(task, row)) alive |= std::uint64_t{1} << row;
-  }
-  return alive;
+void bound(const BoundTask& task) {
+  task.last_slice ? bound_rows<S, true>(task) : bound_rows<S, false>(task);
 }
 
 template <class S>

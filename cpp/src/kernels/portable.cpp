@@ -1,36 +1,56 @@
+#include <cstring>
+
 #include "loops.hpp"
 
 namespace ckmrfast {
 namespace {
 
-// Without a byte shuffle there is no need to stay in 8 bits: plain sums, rounded up once, are a tighter
-// bound.
-std::uint64_t bound_portable(const BoundTask& task, std::uint64_t rows) {
-  std::uint64_t alive = 0;
-  for (std::size_t row = 0; row < kRows; ++row) {
-    if (((rows >> row) & 1U) == 0) continue;
-    std::uint32_t sums[kBlockColumns]{};
-    for (std::size_t g = 0; g < task.counts[row]; g += kTreeGroups) {
-      const std::uint8_t* lookups = task.lookups + (row * kChunkGroups + g) * kLookupBytes;
-      const std::uint8_t* calls[kTreeGroups];
-      for (std::size_t t = 0; t < kTreeGroups; ++t) calls[t] = task.classes[row * kChunkGroups + g + t];
-      for (std::size_t c = 0; c < kBlockColumns; ++c) {
-        for (std::size_t t = 0; t < kTreeGroups; ++t) {
-          sums[c] += lookups[t * kLookupBytes + calls[t][c]];
-        }
-      }
-    }
-    std::int32_t* totals = task.totals + row * kBlockColumns;
-    for (std::size_t c = 0; c < kBlockColumns; ++c) {
-      totals[c] += task.offsets[c] + task.weight * static_cast<std::int32_t>((sums[c] + kTreeGroups - 1) / kTreeGroups);
-      if (totals[c] >= task.limits[row]) alive |= std::uint64_t{1} << row;
-    }
-  }
-  return alive;
-}
-
-struct Scalar {
+// Plain loops of a fixed length, most of which a compiler turns into whatever vectors the processor always has.
+struct Portable {
+  static constexpr std::size_t kLanes = 16;
+  struct Bytes {
+    std::uint8_t lanes[kLanes];
+  };
   using Reals = double;
+  struct Sums {
+    std::uint16_t lanes[kLanes];
+  };
+
+  template <class Function>
+  static Bytes each(Function function) {
+    Bytes bytes;
+    for (std::size_t i = 0; i < kLanes; ++i) bytes.lanes[i] = static_cast<std::uint8_t>(function(i));
+    return bytes;
+  }
+  static Bytes broadcast(const std::uint8_t* lookup) { return load(lookup); }
+  static Bytes load(const std::uint8_t* bytes) {
+    return each([&](std::size_t i) { return bytes[i]; });
+  }
+  static void store(std::uint8_t* out, const Bytes& bytes) { std::memcpy(out, bytes.lanes, kLanes); }
+  static Bytes look_up(const Bytes& lookup, const Bytes& indices) {
+    return each([&](std::size_t i) { return lookup.lanes[indices.lanes[i]]; });
+  }
+  static Bytes invert(const Bytes& bytes) {
+    return each([&](std::size_t i) { return ~bytes.lanes[i]; });
+  }
+  static Bytes subtract_to_zero(const Bytes& a, const Bytes& b) {
+    return each([&](std::size_t i) { return a.lanes[i] - (a.lanes[i] < b.lanes[i] ? a.lanes[i] : b.lanes[i]); });
+  }
+  static Bytes mean(const Bytes& a, const Bytes& b) {
+    return each([&](std::size_t i) { return (a.lanes[i] + b.lanes[i] + 1) >> 1; });
+  }
+  static void add(Sums& sums, const Bytes& bytes) {
+    for (std::size_t i = 0; i < kLanes; ++i) sums.lanes[i] = static_cast<std::uint16_t>(sums.lanes[i] + bytes.lanes[i]);
+  }
+  static bool flush(const Sums& sums, std::int32_t weight, std::int32_t limit, const std::int32_t* offsets,
+                    const std::int32_t* before, std::int32_t* totals) {
+    bool alive = false;
+    for (std::size_t slot = 0; slot < kLanes; ++slot) {
+      totals[slot] = before[slot] + offsets[slot] - weight * sums.lanes[4 * (slot % 4) + slot / 4];
+      alive |= totals[slot] >= limit;
+    }
+    return alive;
+  }
   static double add_product(double sum, double factor, const double* value) { return sum + factor * *value; }
   static void store(double* out, double value) { *out = value; }
 };
@@ -62,6 +82,7 @@ void score_portable(const double* tables, const std::uint64_t* const* first, con
   }
 }
 
-const Kernel kPortableKernel{"portable", 4, bound_portable, score_portable, convolve<Scalar>};
+const Kernel kPortableKernel{"portable",      Portable::kLanes, tabulate<Portable>,
+                             bound<Portable>, score_portable,   convolve<Portable>};
 
 }  // namespace ckmrfast

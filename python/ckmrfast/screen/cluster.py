@@ -18,7 +18,6 @@ from ckmrfast.screen.pairs import Pairs
 if TYPE_CHECKING:
     from distributed import Client
 
-_TILE_WORK = 3e10  # pair-loci: a fraction of a second, and still far more than Dask spends on a task
 _CONNECT_SECONDS = 10
 _PATIENCE_SECONDS = 3  # before asking why a tile has not come back
 
@@ -62,10 +61,8 @@ def cluster_workers(job: ScreenJob, scheduler: str | Client) -> Iterator[Workers
             return partial(_wait, client, client.submit(_Prepared.rows, prepared, begin, end, key=key, priority=-begin))
 
         threads = max(1, sum(client.nthreads().values()))
-        bands = _TILE_WORK / max(1, _core.BAND_ROWS * (job.samples - job.first_column) * len(job.observations))
-        bands = max(1, min(bands, job.rows / _core.BAND_ROWS / (8 * threads)))
         # Workers may still be queueing, so there are always tiles for a good many.
-        yield Workers(start, max(64, 4 * threads), int(bands) * _core.BAND_ROWS)
+        yield Workers(start, max(64, 4 * threads), _core.tile_rows(job.rows, 4 * threads))
 
 
 def _submit_job(client: Any, job: ScreenJob, name: str) -> Any:

@@ -65,4 +65,4 @@ class Workers:
 
     start: Callable[[int, int], Callable[[], Pairs]]
     at_once: int
-    tile_rows: int = _core.BAND_ROWS
+    tile_rows: int

@@ -9,6 +9,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from ckmrfast import _core
 from ckmrfast.progress import Progress
 from ckmrfast.screen.job import ScreenJob, Workers
 from ckmrfast.screen.pairs import Pairs, join_pairs
@@ -90,7 +91,11 @@ def _threads(job: ScreenJob, threads: int) -> Iterator[Workers]:
     screen = job.prepare(threads)
     pool = ThreadPoolExecutor(threads)
     try:
-        yield Workers(lambda begin, end: pool.submit(screen.rows, begin, end, job.first_column).result, 3 * threads)
+        yield Workers(
+            lambda begin, end: pool.submit(screen.rows, begin, end, job.first_column).result,
+            3 * threads,
+            _core.tile_rows(job.rows, threads),
+        )
     finally:
         screen.stop()  # so that Ctrl-C need not wait for the running tiles
         pool.shutdown(cancel_futures=True)

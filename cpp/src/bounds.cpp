@@ -1,8 +1,8 @@
 #include "bounds.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cmath>
-#include <limits>
 #include <type_traits>
 #include <utility>
 
@@ -13,7 +13,6 @@
 namespace ckmrfast {
 namespace {
 
-constexpr double kInfinity = std::numeric_limits<double>::infinity();
 // Bundles between one chance to give up a row and the next. Their sums must fit 15 bits.
 constexpr std::size_t kChunkBundles = 96;
 static_assert(255 * kChunkBundles < 1 << 15);
@@ -70,22 +69,33 @@ std::int32_t round_up(double value) {
   return whole + (whole < value ? 1 : 0);
 }
 
-// One row's values in a group, less the offsets.
+// Combines values by halves, so that no step waits for the one before.
+template <std::size_t kCount, class Function>
+double fold(const std::array<double, kCount>& values, Function combine) {
+  std::array<double, kCount / 2> half{};
+  for (std::size_t i = 0; i < half.size(); ++i) half[i] = combine(values[i], values[i + half.size()]);
+  if constexpr (kCount > 2) return fold(half, combine);
+  return half[0];
+}
+
+// One row's values in a group, less the offsets. A class that no sample has is treated as the commonest.
 struct Gains {
-  Gains(const GroupOutline& group, const ByClass& values) {
-    for (std::size_t c = 0; c < kLookupBytes; ++c) {
-      const std::size_t source = ((group.seen >> c) & 1U) != 0 ? c : group.commonest;
-      by_class[c] = values[source] - group.offset[source];
-      best = std::max(best, values[source]);
-      least = std::min(least, by_class[c]);
-      most = std::max(most, by_class[c]);
+  Gains(const GroupOutline& group, ByClass values) {
+    for (std::size_t c = 0; c < kLookupBytes; ++c) by_class[c] = values[c] - group.offset[c];
+    for (std::uint32_t unseen = ~group.seen & 0xffffU; unseen != 0; unseen &= unseen - 1) {
+      values[std::countr_zero(unseen)] = values[group.commonest];
+      by_class[std::countr_zero(unseen)] = by_class[group.commonest];
     }
+    const auto greater = [](double a, double b) { return a > b ? a : b; };
+    least = fold(by_class, [](double a, double b) { return a < b ? a : b; });
+    most = fold(by_class, greater);
+    best = fold(values, greater);
   }
 
   ByClass by_class;
-  double least = kInfinity;
-  double most = -kInfinity;
-  double best = -kInfinity;  // with its offset
+  double least;
+  double most;
+  double best;  // with its offset
 };
 
 // Fills in a lookup, and returns the value of no shortfall. The commonest column lands exactly on a multiple of eight,
@@ -94,10 +104,11 @@ double quantise(const Gains& gains, std::size_t commonest, double step, Lookup& 
   const double anchor = gains.by_class[commonest];
   const double per_step = 1 / step;
   const double anchor_byte = static_cast<double>(kTreeTerms) * round_up((gains.most - anchor) * per_step / kTreeTerms);
+  std::array<std::int32_t, kLookupBytes> steps{};
   for (std::size_t c = 0; c < kLookupBytes; ++c) {
-    const auto steps = static_cast<std::int32_t>(anchor_byte - (gains.by_class[c] - anchor) * per_step);
-    lookup[c] = static_cast<std::uint8_t>(std::min(steps, 255));
+    steps[c] = static_cast<std::int32_t>(anchor_byte - (gains.by_class[c] - anchor) * per_step);
   }
+  for (std::size_t c = 0; c < kLookupBytes; ++c) lookup[c] = static_cast<std::uint8_t>(std::min(steps[c], 255));
   return anchor + anchor_byte * step;
 }
 
@@ -146,9 +157,12 @@ void lay_out(Chunk& chunk, std::span<const Group> groups, const Bounds& bounds) 
     chunk.starts.push_back(chunk.starts.back() + static_cast<std::uint32_t>(group.observations()));
   }
   chunk.calls.resize(bounds.blocks * groups.size());
-  for (std::size_t block = 0; block < bounds.blocks; ++block) {
+  constexpr std::size_t kTogether = 4;  // blocks, so that a SNP is read in whole cache lines
+  for (std::size_t start = 0; start < bounds.blocks; start += kTogether) {
     for (std::size_t g = 0; g < groups.size(); ++g) {
-      groups[g].lay_out(block * kBlockColumns, bounds.samples, chunk.calls[block * groups.size() + g].calls.data());
+      for (std::size_t block = start; block < std::min(start + kTogether, bounds.blocks); ++block) {
+        groups[g].lay_out(block * kBlockColumns, bounds.samples, chunk.calls[block * groups.size() + g].calls.data());
+      }
     }
   }
   if constexpr (std::is_same_v<Group, Plane>) {

@@ -16,14 +16,32 @@ static_assert(std::endian::native == std::endian::little, "packed bytes are copi
 constexpr std::uint64_t kAllNoCalls = ~std::uint64_t{0};
 constexpr std::uint64_t kLowBits = 0x5555555555555555;
 
-// A population count for words with only low bits of calls set. It needs no special instruction and
-// vectorises.
-constexpr std::uint32_t count_calls(std::uint64_t bits) {
-  bits = (bits + (bits >> 2)) & 0x3333333333333333;
-  bits = (bits + (bits >> 4)) & 0x0f0f0f0f0f0f0f0f;
-  bits += bits >> 8;
-  bits += bits >> 16;
-  return static_cast<std::uint32_t>((bits + (bits >> 32)) & 0xff);
+// Counts the calls whose low bit is set in `bits(word)`. It needs no special instruction and vectorises. Each step
+// adds up as many words as its fields can hold, so the later steps are seldom taken.
+template <class Function>
+std::uint32_t count_calls(std::size_t words, Function bits) {
+  constexpr std::size_t kRun = 20;  // of three words each, so that a byte holds at most 240
+  const auto widen = [](std::uint64_t twos) {
+    const std::uint64_t fours = (twos & 0x3333333333333333) + ((twos >> 2) & 0x3333333333333333);
+    return (fours + (fours >> 4)) & 0x0f0f0f0f0f0f0f0f;
+  };
+  const auto total = [](std::uint64_t bytes) {
+    const std::uint64_t shorts = (bytes & 0x00ff00ff00ff00ff) + ((bytes >> 8) & 0x00ff00ff00ff00ff);
+    return static_cast<std::uint32_t>(shorts * 0x0001000100010001 >> 48);
+  };
+  const auto low = [&](std::size_t w) { return bits(w) & kLowBits; };
+  const std::size_t third = words / 3;
+  std::uint64_t rest = 0;
+  for (std::size_t w = 3 * third; w < words; ++w) rest += low(w);
+  std::uint32_t count = total(widen(rest));
+  for (std::size_t start = 0; start < third; start += kRun) {
+    std::uint64_t bytes = 0;
+    for (std::size_t w = start; w < std::min(start + kRun, third); ++w) {
+      bytes += widen(low(w) + low(third + w) + low(2 * third + w));
+    }
+    count += total(bytes);
+  }
+  return count;
 }
 
 // A cache line's worth of words. Working on whole lines lets the loops vectorise, and wastes none of what is fetched.
@@ -94,14 +112,10 @@ void GenotypeMatrix::set(std::size_t row, std::size_t column, unsigned call) {
 
 Counts GenotypeMatrix::counts(std::size_t row) const {
   check(row);
-  std::uint32_t low = 0;
-  std::uint32_t high = 0;
-  std::uint32_t both = 0;
-  for (const std::uint64_t word : std::span(this->row(row), stride_)) {
-    low += count_calls(word & kLowBits);
-    high += count_calls((word >> 1) & kLowBits);
-    both += count_calls(word & (word >> 1) & kLowBits);
-  }
+  const std::uint64_t* a = this->row(row);
+  const std::uint32_t low = count_calls(stride_, [&](std::size_t w) { return a[w]; });
+  const std::uint32_t high = count_calls(stride_, [&](std::size_t w) { return a[w] >> 1; });
+  const std::uint32_t both = count_calls(stride_, [&](std::size_t w) { return a[w] & (a[w] >> 1); });
   const auto slots = static_cast<std::uint32_t>(stride_ * kCallsPerWord);
   const auto padding = slots - static_cast<std::uint32_t>(columns_);
   return {slots - low - high + both, low - both, high - both, both - padding};
@@ -111,11 +125,7 @@ std::uint32_t GenotypeMatrix::shared_calls(std::size_t first, std::size_t second
   check(std::max(first, second));
   const std::uint64_t* a = row(first);
   const std::uint64_t* b = row(second);
-  std::uint32_t shared = 0;
-  for (std::size_t w = 0; w < stride_; ++w) {
-    shared += count_calls(~((a[w] & (a[w] >> 1)) | (b[w] & (b[w] >> 1))) & kLowBits);
-  }
-  return shared;
+  return count_calls(stride_, [&](std::size_t w) { return ~((a[w] & (a[w] >> 1)) | (b[w] & (b[w] >> 1))); });
 }
 
 GenotypeMatrix GenotypeMatrix::transposed() const {

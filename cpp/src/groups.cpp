@@ -78,17 +78,12 @@ Snp describe(const GenotypeMatrix& by_locus, std::size_t index, const Table& tab
   return snp;
 }
 
-// One block's calls, four to a byte.
-std::array<std::uint8_t, kBlockColumns / 4> packed_block(const Snp& snp, std::size_t first_sample,
-                                                         std::size_t samples) {
-  std::array<std::uint8_t, kBlockColumns / 4> bytes{};
-  const std::size_t count = std::min(bytes.size(), ceil_div(samples - first_sample, 4));
-  if (snp.calls == nullptr) return bytes;
-  const std::uint64_t* words = snp.calls + first_sample / GenotypeMatrix::kCallsPerWord;
-  // A copy of constant size needs no call.
-  count == bytes.size() ? std::memcpy(bytes.data(), words, bytes.size()) : std::memcpy(bytes.data(), words, count);
-  return bytes;
-}
+// A byte's four calls, one to a byte.
+constexpr auto kSpread = [] {
+  std::array<std::uint32_t, 256> spread{};
+  for (std::uint32_t b = 0; b < spread.size(); ++b) spread[b] = (b | b << 6U | b << 12U | b << 18U) & 0x03030303U;
+  return spread;
+}();
 
 // How a locus's planes class its observations. An observation's home is the last plane that tells it from others.
 struct Partition {
@@ -201,17 +196,16 @@ ByClass SnpPair::values(std::size_t observation) const {
 }
 
 void SnpPair::lay_out(std::size_t first_sample, std::size_t samples, std::uint8_t* classes) const {
-  const auto low = packed_block(*low_, first_sample, samples);
-  const auto high = packed_block(*high_, first_sample, samples);
-  for (std::size_t i = 0; i < low.size(); ++i) {
-    const unsigned a = low[i];
-    const unsigned b = high[i];
-    const auto even = static_cast<std::uint8_t>((a & 0x33U) | ((b & 0x33U) << 2U));
-    const auto odd = static_cast<std::uint8_t>(((a >> 2U) & 0x33U) | (b & 0xccU));
-    classes[4 * i] = even & 0xf;
-    classes[4 * i + 1] = odd & 0xf;
-    classes[4 * i + 2] = even >> 4;
-    classes[4 * i + 3] = odd >> 4;
+  constexpr std::array<std::uint8_t, kBlockColumns / 4> kZeros{};
+  const auto bytes = [&](const Snp* snp) {
+    return snp->calls != nullptr ? reinterpret_cast<const std::uint8_t*>(snp->calls) + first_sample / 4 : kZeros.data();
+  };
+  const std::uint8_t* low = bytes(low_);
+  const std::uint8_t* high = bytes(high_);
+  const std::size_t count = std::min(kZeros.size(), ceil_div(samples - first_sample, 4));
+  for (std::size_t i = 0; i < count; ++i) {
+    const std::uint32_t four = kSpread[low[i]] + 4 * kSpread[high[i]];
+    std::memcpy(classes + 4 * i, &four, sizeof four);
   }
 }
 

@@ -48,7 +48,7 @@ class SnpPair {
   [[nodiscard]] GroupOutline outline() const;
   [[nodiscard]] bool occurs(std::size_t observation) const;
   [[nodiscard]] ByClass values(std::size_t observation) const;
-  // Writes the classes of kBlockColumns samples.
+  // Writes the classes of one block of samples, or of as many as are left.
   void lay_out(std::size_t first_sample, std::size_t samples, std::uint8_t* classes) const;
 
  private:

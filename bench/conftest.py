@@ -1,5 +1,7 @@
-"""Simulated PLINK files, each written once in a run."""
+"""Simulated PLINK files, each written once in a run, and a measure of memory."""
 
+import subprocess
+import sys
 from functools import cache
 
 import numpy as np
@@ -9,6 +11,12 @@ from ckmrfast.genotypes.calls import pack
 
 # PLINK's codes, by the union of a sample's alleles: none (a no-call), A, B, and both.
 BED_CODES = np.array([1, 3, 0, 2], np.uint8)
+# A child's peak memory starts at its parent's, so a small process in between starts the command.
+PEAK = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True, capture_output=True)
+print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
+"""
 
 
 def write_bed(prefix, samples, loci, kind):
@@ -49,3 +57,15 @@ def bed(tmp_path_factory):
         return folder / f"{kind}_{samples}_{loci}.bed"
 
     return path
+
+
+@pytest.fixture
+def peak_memory(benchmark):
+    """Return a function that times a command, and records and returns its peak memory in bytes."""
+
+    def measure(*command):
+        peak = int(benchmark.pedantic(subprocess.check_output, args=([sys.executable, "-c", PEAK, *command],)))
+        benchmark.extra_info["peak_mb"] = peak / 1e6
+        return peak
+
+    return measure

@@ -56,7 +56,7 @@ COMPARISONS = [
     ),
 ]
 RATES = {
-    "rates::limit": "The limit of the shuffle and average instructions, skipping no locus",
+    "rates::limit": "The limit of the load and average instruction, from the L2 cache",
     "rates::screen[1]": "`plod`, 20,000 x 3,000 SNPs",
     "rates::marker[snps]": "`plod`, 20,000 x 1,000 SNPs",
     "rates::marker[microhaplotypes]": "`plod`, 20,000 x 1,000 microhaplotypes of 3 to 14 alleles",
@@ -67,6 +67,8 @@ RATES = {
 # Benchmarks without a peer, by file and name.
 ALONE = {
     "screen::memory": "`plod`, 100,000 x 3,000",
+    "rates::memory[microhaplotypes]": "`plod`, 20,000 x 1,000 microhaplotypes",
+    "rates::memory[reads]": "`plod`, 20,000 x 1,000 SNPs at 3.5 reads",
     "fit::fit[pooled-1000]": "`fit`, pooled, 1,000 samples",
     "fit::fit[pooled-100000]": "`fit`, pooled, 100,000 samples",
     "fit::fit[sexes-1000]": "`fit`, two sexes, 1,000 samples",

@@ -1,7 +1,9 @@
 """Pair-loci a second on one core: each kind of marker, two peers, and the limit of the instruction."""
 
+import pickle
 import platform
 import subprocess
+import sys
 from dataclasses import replace
 from pathlib import Path
 
@@ -62,13 +64,26 @@ def rate(benchmark, function, samples, loci):
         return benchmark.pedantic(function, rounds=1)
 
 
-@pytest.mark.parametrize("marker", ["snps", "microhaplotypes", "reads"])
-def test_marker(benchmark, bed, marker):
+def marker_options(bed, marker):
     genotypes = microhaplotypes() if marker == "microhaplotypes" else ckmrfast.read_genotypes(bed(SAMPLES, LOCI))
     options = {"genotypes": as_reads(genotypes), "reads": True} if marker == "reads" else {"genotypes": genotypes}
     # So few SNPs cannot separate half sibs, and at a PLOD of 0 a screen would spend its time on false pairs.
-    found = rate(benchmark, lambda: ckmrfast.plod(**options, min=8, threads=1), SAMPLES, LOCI)
+    return {**options, "min": 8}
+
+
+@pytest.mark.parametrize("marker", ["snps", "microhaplotypes", "reads"])
+def test_marker(benchmark, bed, marker):
+    options = marker_options(bed, marker)
+    found = rate(benchmark, lambda: ckmrfast.plod(**options, threads=1), SAMPLES, LOCI)
     assert HALF_SIBS / 10 < len(found) < 1e-3 * found.comparisons
+
+
+@pytest.mark.parametrize("marker", ["microhaplotypes", "reads"])
+def test_memory(peak_memory, bed, tmp_path, marker):
+    saved = tmp_path / "options.pickle"
+    saved.write_bytes(pickle.dumps(marker_options(bed, marker)))
+    program = "import ckmrfast, pickle, sys; assert ckmrfast.plod(**pickle.load(open(sys.argv[1], 'rb')), threads=2)"
+    assert peak_memory(sys.executable, "-c", program, saved) < 1e9
 
 
 @pytest.mark.parametrize("threads", [1, 2])
@@ -115,7 +130,7 @@ def test_hamming(benchmark, bed):
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="it is written for x86-64")
 def test_limit(benchmark, tmp_path):
-    source = Path(__file__).with_name("shuffle_limit.cpp")
+    source = Path(__file__).with_name("load_limit.cpp")
     subprocess.run(["c++", "-O1", "-march=native", source, "-o", tmp_path / "limit"], check=True)
     benchmark.extra_info["rate"] = float(benchmark.pedantic(subprocess.check_output, args=([tmp_path / "limit"],)))
     assert benchmark.extra_info["rate"] > 0

@@ -16,12 +16,6 @@ COMMAND = Path(sys.executable).with_name("ckmrfast")
 SHAPES = [(2_000, 3_000), (5_000, 3_000), (10_000, 3_000), (20_000, 3_000), (2_000, 50_000), (10_000, 50_000)]
 # KING's time does not depend on the calls, so these are compared with its time on the plain file of their shape.
 OTHERS = [(20_000, 3_000, "rarer"), (20_000, 3_000, "nulls"), (20_000, 3_000, "families"), (10_000, 50_000, "sieve")]
-# A child's peak memory starts at its parent's, so a small process in between starts the command.
-PEAK = """
-import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, capture_output=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024))
-"""
 
 
 def time_process(benchmark, command, work):
@@ -56,20 +50,8 @@ def test_plod(benchmark, bed, tmp_path, samples, loci, kind):
     assert (tmp_path / "out.csv").read_bytes().count(b"\n") >= 0.95 * half_sibs
 
 
-def test_memory(benchmark, bed, tmp_path):
-    command = [
-        sys.executable,
-        "-c",
-        PEAK,
-        COMMAND,
-        "plod",
-        bed(100_000, 3_000),
-        "--out",
-        tmp_path / "out.csv",
-    ]
-    peak = int(benchmark.pedantic(subprocess.check_output, args=([*command, "--threads", "2"],)))
-    benchmark.extra_info["peak_mb"] = peak / 1e6
-    assert peak < 1e9
+def test_memory(peak_memory, bed, tmp_path):
+    assert peak_memory(COMMAND, "plod", bed(100_000, 3_000), "--out", tmp_path / "out.csv", "--threads", "2") < 1e9
 
 
 @pytest.mark.parametrize("program", ["ckmrfast", "fast_poibin", "scipy"])

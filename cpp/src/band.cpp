@@ -13,6 +13,67 @@ constexpr std::size_t kEnoughEntries = 1200;
 constexpr std::size_t kEntryTerms = kBlockColumns / kTermBytes;
 constexpr std::size_t kMostEntries = (1U << 16U) / kEntryTerms;
 
+// The keys that some row has. `marks` is left with a one for each.
+std::vector<std::uint16_t> distinct(std::span<const std::uint16_t> keys, std::span<std::uint16_t> marks) {
+  for (const std::uint16_t key : keys) marks[key] = 1;
+  std::vector<std::uint16_t> present(marks.size());
+  std::size_t count = 0;
+  for (std::size_t key = 0; key < marks.size(); ++key) {
+    // Writing each and keeping some avoids a branch that could not be predicted. The loops below do the same.
+    present[count] = static_cast<std::uint16_t>(key);
+    count += marks[key];
+  }
+  present.resize(count);
+  return present;
+}
+
+// Adds the recipe for the entries that the rows' keys call for, and turns those keys into terms. With few samples this
+// is a tenth of the screen, so the loops over a pair of groups are compiled on their own.
+template <bool kPaired>
+void add_bundle(const Chunk& chunk, Bundle bundle, std::span<std::uint16_t> keys, Slice& slice) {
+  if constexpr (kPaired) bundle = {bundle.first, 2, kLookupBytes * kLookupBytes, true};
+  std::vector<std::uint16_t> term_of(bundle.keys);
+  const std::vector<std::uint16_t> present = distinct(keys, term_of);
+
+  Recipe recipe{0, 0, 2};
+  const std::size_t first = chunk.starts[bundle.first];
+  std::vector<std::size_t> place_of(chunk.starts[bundle.first + bundle.groups] - first);  // in the scratch
+  for (const std::uint16_t key : present) {
+    std::uint32_t width = 0;
+    for (std::size_t k = 0; k < bundle.groups; ++k) {
+      const std::size_t lookup = chunk.lookup_of(bundle, k, key);
+      width += chunk.needed[lookup];
+      place_of[lookup - first] = chunk.needed[lookup];
+    }
+    if constexpr (!kPaired) recipe.width = std::max(recipe.width, width);
+  }
+  for (std::size_t g = bundle.first; g < bundle.first + bundle.groups; ++g) {
+    for (std::size_t lookup = chunk.starts[g]; lookup < chunk.starts[g + 1]; ++lookup) {
+      if (place_of[lookup - first] == 0) continue;
+      place_of[lookup - first] = ++recipe.parts * kBlockColumns;
+      slice.parts.push_back(
+          {static_cast<std::uint32_t>(lookup * kLookupBytes), static_cast<std::uint32_t>(g * kBlockColumns)});
+    }
+  }
+
+  const std::size_t before = slice.addends.size();
+  slice.addends.resize(before + present.size() * recipe.width + 1);
+  for (const std::uint16_t key : present) {
+    std::uint32_t* addends = &slice.addends[before + std::size_t{recipe.entries} * recipe.width];
+    std::size_t width = 0;
+    for (std::size_t k = 0; k < bundle.groups; ++k) {
+      const std::size_t place = place_of[chunk.lookup_of(bundle, k, key) - first];
+      addends[width] = static_cast<std::uint32_t>(place);
+      width += place != 0 ? 1 : 0;
+    }
+    term_of[key] = width > 0 ? static_cast<std::uint16_t>((slice.entries + recipe.entries++) * kEntryTerms) : 0;
+  }
+  slice.addends.resize(before + std::size_t{recipe.entries} * recipe.width);
+  slice.recipes.push_back(recipe);
+  slice.entries += recipe.entries;
+  for (std::uint16_t& key : keys) key = term_of[key];
+}
+
 // Lists each row's terms that are not zero, padded to whole trees. `terms` has all the rows for each bundle.
 void list_terms(std::span<const std::uint16_t> terms, std::size_t rows, Slice& slice) {
   slice.trees.resize(rows);
@@ -21,7 +82,6 @@ void list_terms(std::span<const std::uint16_t> terms, std::size_t rows, Slice& s
   for (std::size_t r = 0; r < rows; ++r) {
     std::size_t count = 0;
     for (std::size_t at = r; at < terms.size(); at += rows) {
-      // Writing every term and keeping some avoids a branch that could not be predicted.
       out[count] = terms[at];
       count += terms[at] != 0 ? 1 : 0;
     }
@@ -54,66 +114,23 @@ Band::Band(const Bounds& bounds, const Kernel& kernel, std::uint32_t begin, std:
   table_[0].calls.fill(255);
 }
 
-void Band::add_bundle(const Chunk& chunk, const Bundle& bundle, std::span<std::uint16_t> keys, std::size_t& entries,
-                      Slice& slice) {
-  std::vector<std::uint16_t> term_of(bundle.keys);
-  for (const std::uint16_t key : keys) term_of[key] = 1;
-  std::vector<std::uint16_t> present(bundle.keys);
-  std::size_t count = 0;
-  for (std::size_t key = 0; key < bundle.keys; ++key) {
-    present[count] = static_cast<std::uint16_t>(key);
-    count += term_of[key];
-  }
-
-  const std::size_t first_lookup = chunk.starts[bundle.first];
-  std::vector<std::uint32_t> place_of(chunk.starts[bundle.first + bundle.groups] - first_lookup);  // in the scratch
-  const std::size_t room = std::max<std::size_t>(bundle.groups, 2);
-  std::vector<std::uint32_t> addends(room * count);
-  Recipe recipe{0, 0, 2};
-  for (const std::uint16_t key : std::span(present).first(count)) {
-    std::uint32_t width = 0;
-    for (std::size_t k = 0; k < bundle.groups; ++k) {
-      const std::size_t lookup = chunk.lookup_of(bundle, k, key);
-      if (chunk.needed[lookup] == 0) continue;
-      std::uint32_t& place = place_of[lookup - first_lookup];
-      if (place == 0) {
-        place = ++recipe.parts * kBlockColumns;
-        slice.parts.push_back({static_cast<std::uint32_t>(lookup * kLookupBytes),
-                               static_cast<std::uint32_t>((bundle.first + k) * kBlockColumns)});
-      }
-      addends[recipe.entries * room + width++] = place;
-    }
-    recipe.width = std::max(recipe.width, width);
-    term_of[key] = width > 0 ? static_cast<std::uint16_t>((entries + recipe.entries++) * kEntryTerms) : 0;
-  }
-  for (std::uint16_t& key : keys) key = term_of[key];
-
-  std::size_t at = slice.addends.size();
-  slice.addends.resize(at + std::size_t{recipe.entries} * recipe.width);
-  for (std::size_t e = 0; e < recipe.entries; ++e) {
-    for (std::size_t k = 0; k < recipe.width; ++k) slice.addends[at++] = addends[e * room + k];
-  }
-  slice.recipes.push_back(recipe);
-  entries += recipe.entries;
-  scratch_.resize(std::max<std::size_t>(scratch_.size(), recipe.parts + 1));
-}
-
 std::vector<Slice> Band::plan(const Chunk& chunk) {
   std::vector<Slice> slices;
   std::vector<std::uint16_t> terms;
   for (std::size_t b = 0; b < chunk.bundles.size();) {
     Slice& slice = slices.emplace_back();
-    std::size_t entries = 1;
     terms.clear();
-    for (; b < chunk.bundles.size() && entries + rows_ <= kMostEntries; ++b) {
-      if (entries >= kEnoughEntries && slice.recipes.size() % kTreeTerms == 0) break;
+    for (; b < chunk.bundles.size() && slice.entries + rows_ <= kMostEntries; ++b) {
+      if (slice.entries >= kEnoughEntries && slice.recipes.size() % kTreeTerms == 0) break;
       terms.resize(terms.size() + rows_);
       const auto own = std::span(terms).last(rows_);
       chunk.read_keys(b, begin_, own);
-      add_bundle(chunk, chunk.bundles[b], own, entries, slice);
+      const Bundle& bundle = chunk.bundles[b];
+      bundle.paired ? add_bundle<true>(chunk, bundle, own, slice) : add_bundle<false>(chunk, bundle, own, slice);
+      scratch_.resize(std::max<std::size_t>(scratch_.size(), slice.recipes.back().parts + 1));
     }
     list_terms(terms, rows_, slice);
-    table_.resize(std::max(table_.size(), entries));
+    table_.resize(std::max(table_.size(), slice.entries));
   }
   return slices;
 }

@@ -22,6 +22,7 @@ std::size_t tile_rows(std::size_t rows, std::size_t threads);
 
 // Bundles whose entries are in the table together, and what a band's rows take from it. See kernel.hpp.
 struct Slice {
+  std::size_t entries = 1;  // with the one of no shortfall
   std::vector<Recipe> recipes;
   std::vector<Part> parts;
   std::vector<std::uint32_t> addends;
@@ -43,10 +44,6 @@ class Band {
   };
 
   std::vector<Slice> plan(const Chunk& chunk);
-  // Adds the recipe for the entries that the rows' keys call for, and turns those keys into terms. `entries` counts
-  // those of the slice so far.
-  void add_bundle(const Chunk& chunk, const Bundle& bundle, std::span<std::uint16_t> keys, std::size_t& entries,
-                  Slice& slice);
   void add_chunk(std::size_t c, std::size_t block, std::size_t rows);
 
   const Bounds& bounds_;

@@ -2,9 +2,8 @@
 //
 //   score <= unit * (sum over chunks of offset[j] - weight * trees) + a base that depends on i alone.
 //
-// The offset is j's score against a sample that has the commonest call everywhere, and the base is the most that i
-// could add to that. The trees hold j's shortfall from that most, rounded down. It is zero wherever i has the commonest
-// call.
+// At loci where most samples have one call, the offset is j's score against that call. The base is the most that i can
+// add to the offsets. The trees hold j's shortfall from that most, rounded down, which is zero where i has that call.
 #pragma once
 
 #include <array>

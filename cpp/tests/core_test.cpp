@@ -127,6 +127,10 @@ void matrix_round_trips() {
   const GenotypeMatrix turned = large.transposed();
   for (std::size_t i = 0; i < 515 * std::size_t{300}; ++i)
     EXPECT(turned.at(i / 300, i % 300) == large.at(i % 300, i / 300));
+  GenotypeMatrix long_rows(2, 4100);  // enough calls alike to overflow a byte of the count
+  for (std::size_t c = 0; c < 4100; ++c) long_rows.set(0, c, 1);
+  EXPECT(long_rows.counts(0) == Counts{0, 4100, 0, 0} && long_rows.counts(1) == Counts{0, 0, 0, 4100});
+  EXPECT(long_rows.shared_calls(0, 0) == 4100 && long_rows.shared_calls(0, 1) == 0);
   EXPECT(throws<std::out_of_range>([&] { return matrix.at(0, 67); }));
   EXPECT(throws<std::invalid_argument>([&] { return GenotypeMatrix::from_packed(bytes, 44, 67); }));
 }
@@ -217,6 +221,36 @@ void wide_loci_equal_plain_loops(std::size_t samples, std::size_t loci, double m
   EXPECT(throws<std::invalid_argument>([&] { return Screen(by_locus, tables, wide, 0); }));
 }
 
+// So many genotypes that a band's rows fill the table before a tree is whole, and noise that makes a row need every
+// plane.
+void many_alleles_equal_plain_loops() {
+  constexpr std::size_t kAlleles = 40;
+  constexpr std::uint32_t kSamples = 1000;
+  std::mt19937_64 random(1);
+  const std::size_t size = genotype_count(kAlleles) + 1;
+  WideTable table(size * size);
+  for (double& value : table) value = static_cast<double>(random() % 100) / 1e4;
+  for (std::size_t i = 0; i < kAlleles * kAlleles * kAlleles; ++i) {
+    const std::size_t shared = i / kAlleles / kAlleles;
+    table[size * genotype_code(shared, i % kAlleles) + genotype_code(shared, i / kAlleles % kAlleles)] += 1;
+  }
+  std::vector calls(7, std::vector<std::uint16_t>(kSamples));
+  std::vector<WideLocus> wide;
+  for (auto& own : calls) {
+    for (std::uint16_t& call : own) call = static_cast<std::uint16_t>(random() % size);
+    wide.push_back({own, table});
+  }
+  std::vector<Pair> wanted;
+  for (std::uint32_t i = 0; i < kSamples; ++i) {
+    for (std::uint32_t j = i + 1; j < kSamples; ++j) {
+      double score = 0;
+      for (const auto& own : calls) score += table[size * own[i] + own[j]];
+      if (score >= 4.03) wanted.push_back({i, j, score});
+    }
+  }
+  EXPECT(!wanted.empty() && same(Screen(GenotypeMatrix(0, kSamples), {}, wide, 4.03).rows(0, kSamples), wanted));
+}
+
 void force_kernel(const std::string& name) {
 #ifdef _WIN32
   _putenv_s("CKMRFAST_KERNEL", name.c_str());
@@ -236,6 +270,7 @@ int main() try {
     screen_equals_plain_loops(70, 1030, kFullSibs, NoCallModel::kEither);
     wide_loci_equal_plain_loops(270, 60, 0);
     wide_loci_equal_plain_loops(24, 2500, 1e-3);
+    many_alleles_equal_plain_loops();
     screen_spans_bands();
     matrix_round_trips();
     copies_are_duplicates();

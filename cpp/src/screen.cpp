@@ -79,11 +79,11 @@ std::vector<Pair> Screen::rows(std::uint32_t row_begin, std::uint32_t row_end, s
   std::vector<Pair> found;
   std::vector<Pair> candidates;
   if (s.sieve) candidates = s.sieve->rows(row_begin, row_end, column_begin, stop);
-  const std::size_t bands = s.bounds ? ceil_div(row_end - row_begin, kMostBandRows) : 0;
+  const std::size_t bands = ceil_div(row_end - row_begin, kMostBandRows);
   const auto edge = [&](std::size_t b) {
     return static_cast<std::uint32_t>(row_begin + b * (row_end - row_begin) / bands);
   };
-  for (std::size_t b = 0; b < bands; ++b) {
+  for (std::size_t b = 0; s.bounds && b < bands; ++b) {
     Band band(*s.bounds, s.kernel, edge(b), edge(b + 1));
     for (std::size_t block = std::max(edge(b) + 1, column_begin) / kBlockColumns; block < s.bounds->blocks; ++block) {
       band.candidates(block, column_begin, stop, candidates);

@@ -90,8 +90,8 @@ void bound_rows(const BoundTask task) {
       continue;
     }
     if constexpr (kLastSlice) prefetch<S, 4 * kBlockColumns>(task.totals + row * kBlockColumns, 16 * kBlockColumns);
-    auto* carried = reinterpret_cast<typename S::Sums*>(task.sums + row * kBlockColumns);
     typename S::Sums sums[kVectors];
+    auto* carried = reinterpret_cast<decltype(&sums[0])>(task.sums + row * kBlockColumns);
     CKMRFAST_UNROLL
     for (std::size_t v = 0; v < kVectors; ++v) sums[v] = task.first_slice ? typename S::Sums{} : carried[v];
     for (; terms != end; terms += kTreeTerms) {

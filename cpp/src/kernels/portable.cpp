@@ -37,7 +37,7 @@ struct Portable {
     return each([&](std::size_t i) { return a.lanes[i] - (a.lanes[i] < b.lanes[i] ? a.lanes[i] : b.lanes[i]); });
   }
   static Bytes mean(const Bytes& a, const Bytes& b) {
-    return each([&](std::size_t i) { return (a.lanes[i] + b.lanes[i] + 1) >> 1; });
+    return each([&](std::size_t i) { return (a.lanes[i] + b.lanes[i] + 1U) / 2; });
   }
   static void add(Sums& sums, const Bytes& bytes) {
     for (std::size_t i = 0; i < kLanes; ++i) sums.lanes[i] = static_cast<std::uint16_t>(sums.lanes[i] + bytes.lanes[i]);

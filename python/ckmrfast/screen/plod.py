@@ -43,7 +43,7 @@ if TYPE_CHECKING:
     from ckmrfast.report.findings import Headline
 
 MAX_PAIRS_IN_MEMORY = 100_000_000
-_FEW_COMPARISONS = 10_000_000  # too few for the number kept to matter
+_FEW_COMPARISONS = 3_000_000  # too few for the number kept to matter
 _FEW_SAMPLES = 30  # to estimate allele frequencies from
 
 

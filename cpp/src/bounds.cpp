@@ -113,13 +113,13 @@ double quantise(const Gains& gains, std::size_t commonest, double step, Lookup& 
 }
 
 // The shortfall that a byte should just hold. A larger one is cut down to it, which loosens the bound, and so does a
-// coarse step. Together they cost least when a few in a thousand are cut, so this tries some pairs of samples.
+// coarse step. Together they cost least when about one in 150 is cut, so this tries some pairs of samples.
 template <class Group>
 double usual_range(const Chunk& chunk, std::span<const Group> groups, std::span<const GroupOutline> outlines,
                    std::size_t samples) {
   constexpr std::size_t kRows = 768;
   constexpr std::size_t kColumns = 4;
-  constexpr std::size_t kOneIn = 400;
+  constexpr std::size_t kOneIn = 150;
   Random random(0, 0);
   const auto draw = [&] { return static_cast<std::size_t>(random.uniform() * static_cast<double>(samples)); };
   std::vector<double> found;

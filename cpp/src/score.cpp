@@ -48,13 +48,20 @@ void Scorer::keep_copies(std::size_t samples) {
 }
 
 void Scorer::add_wide(std::span<Pair> pairs) const {
-  for (const Wide& locus : wide_) {
+  constexpr std::size_t kTogether = 4;  // loci, so that a pair is loaded and stored once for all of them
+  const auto add = [&](auto loci) {
     for (Pair& pair : pairs) {
-      pair.score +=
-          locus
-              .table[locus.observations[pair.first * stride_] * locus.size + locus.observations[pair.second * stride_]];
+      const std::size_t first = pair.first * stride_;
+      const std::size_t second = pair.second * stride_;
+      double score = pair.score;
+      for (const Wide& locus : loci)
+        score += locus.table[locus.observations[first] * locus.size + locus.observations[second]];
+      pair.score = score;
     }
-  }
+  };
+  std::span rest(wide_);
+  for (; rest.size() >= kTogether; rest = rest.subspan(kTogether)) add(rest.first<kTogether>());
+  add(rest);
 }
 
 void Scorer::score(const GenotypeMatrix& by_sample, std::span<Pair> pairs) const {

@@ -14,6 +14,9 @@
 
 namespace ckmrfast {
 
+// Candidates that share one pass over the tables of wide loci.
+constexpr std::size_t kSettled = 4 * kScoreBatch;
+
 struct Screen::State {
   State(const GenotypeMatrix& by_locus, std::span<const Table> tables, std::span<const WideLocus> wide, double least,
         const Shortcut& shortcut, const Execution& execution)
@@ -35,9 +38,9 @@ struct Screen::State {
   // Scores the first `count` candidates, moves those that pass to `found`, and drops the others.
   void settle(std::vector<Pair>& candidates, std::size_t count, const std::atomic<bool>* stop,
               std::vector<Pair>& found) const {
-    for (std::size_t start = 0; start < count; start += kScoreBatch) {
+    for (std::size_t start = 0; start < count; start += kSettled) {
       check_stop(stop);
-      const auto batch = std::span(candidates).subspan(start, std::min(kScoreBatch, count - start));
+      const auto batch = std::span(candidates).subspan(start, std::min(kSettled, count - start));
       scorer.score(by_sample, batch);
       for (const Pair& pair : batch) {
         if (pair.score >= threshold) found.push_back(pair);
@@ -88,7 +91,7 @@ std::vector<Pair> Screen::rows(std::uint32_t row_begin, std::uint32_t row_end, s
     for (std::size_t block = std::max(edge(b) + 1, column_begin) / kBlockColumns; block < s.bounds->blocks; ++block) {
       band.candidates(block, column_begin, stop, candidates);
       // A part batch costs as much as a full one, so it waits for more.
-      s.settle(candidates, candidates.size() / kScoreBatch * kScoreBatch, stop, found);
+      s.settle(candidates, candidates.size() / kSettled * kSettled, stop, found);
     }
   }
   s.settle(candidates, candidates.size(), stop, found);

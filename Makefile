@@ -94,10 +94,9 @@ build-windows: .venv/.native
 	  -DCMAKE_CXX_COMPILER=x86_64-w64-mingw32-g++-posix
 	.venv/bin/cmake --build build/windows
 
-# Slow, seeded statistical checks. Each prints its table of docs/validation/. ARGS=--quick shortens them.
-validate: .venv/.test .venv/.validation
-	status=0; for script in validation/*.py; do $(ONE_THREAD) .venv/bin/python $$script $(ARGS) || status=1; done; \
-	  exit $$status
+# Slow, seeded statistical checks, which rewrite the tables of docs/validation/. ARGS=--quick only prints a short run.
+validate: .venv/.validation
+	$(ONE_THREAD) .venv/bin/python -m validation $(ARGS)
 
 # Rewrites the table and plot of docs/performance.md. Run it on an idle machine.
 bench: .venv/.bench .venv/.test

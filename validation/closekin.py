@@ -1,21 +1,16 @@
-"""Close-kin fits and the design calculator, against simulated pedigrees and published design tables.
+"""Close-kin fits and the design calculator, against simulated pedigrees and published design tables."""
 
-Usage: python validation/closekin.py [--quick] [--only WORD]
-"""
-
-import argparse
-import sys
 from dataclasses import dataclass, field
-from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from ckmrfast.abundance.design import design
 from ckmrfast.abundance.fit import fit
 from ckmrfast.settings.config import read_config
 from ckmrfast.simulation.population import simulate_study
 from ckmrfast.simulation.scenario import Lengths, Population, Sampling
+from validation.calls import estimate
+from validation.harness import EXAMPLES, median_within, share_within
 
 CURVE = vars(Lengths())
 PARENTS = {"kinships": ["POP"], "maturity_age": Population().maturity_age}
@@ -53,7 +48,8 @@ BRUCE_EAST = [
 ]
 
 
-def one_study(case, seed):
+def one_study(case, number):
+    seed = np.random.SeedSequence(1, spawn_key=(CASES.index(case), number))
     study = simulate_study(case.population, sampling=case.sampling, max_degree=2, seed=seed)
     samples = study.samples.drop(columns=["age", "birth_year"] if "lengths" in case.model else [])
     result = fit(study.pairs, samples=samples, growth="free" if case.free_growth else 0, draws=0, **case.model)
@@ -61,10 +57,10 @@ def one_study(case, seed):
     truth = study.census["adults"][result.year]
     # What the interval would have been with no allowance for dependence, to a close approximation.
     plain = np.log(np.array([adults.lower, adults.upper]) / adults.estimate) / np.sqrt(result.dispersion)
-    return study.samples["age"], {
+    return {
+        "ages": study.samples["age"].to_numpy(),
         "pairs": result.kin["pairs"].sum(),
-        "error": np.log(adults.estimate / truth),
-        "covered": adults.lower <= truth <= adults.upper,
+        **estimate(result, study.census["adults"]),
         "covered_plain": plain[0] <= np.log(truth / adults.estimate) <= plain[1],
         "survival": survival.estimate if survival else np.nan,
         "survival_covered": survival and survival.lower <= case.population.adult_survival <= survival.upper,
@@ -99,91 +95,66 @@ def predicted(case, ages):
     return design(config).scenarios.iloc[0]
 
 
-def table(header, rows):
-    print("| " + " | ".join(header) + " |\n|" + "---|" * len(header))
-    for row in rows:
-        print("| " + " | ".join(map(str, row)) + " |")
-    print(flush=True)
+def fit_row(run, case, fits):
+    survival = fits["survival"].notna().all()
+    return {
+        "Model": case.name,
+        "Kin pairs": f"{fits['pairs'].mean():.0f}",
+        "Median bias": f"{np.expm1(fits['error'].median()):+.1%}",
+        "Coverage": f"{fits['covered'].mean():.1%}",
+        "Coverage if independent": f"{fits['covered_plain'].mean():.1%}",
+        "Dispersion": f"{fits['dispersion'].mean():.2f}",
+        "Median survival": f"{fits['survival'].median():.3f}" if survival else "",
+        "Its coverage": f"{fits['survival_covered'].mean():.1%}" if survival else "",
+        "Verdict": run.verdict(median_within(np.expm1(fits["error"]), 0.05), share_within(fits["covered"], 0.9, 0.98)),
+    }
 
 
-def simulations(cases, studies):
-    """Print both tables, and return the number of misses. Fewer than 200 studies get wider limits."""
-    slack, misses, fits, designs = np.sqrt(200 / studies), [], [], []
+def design_row(run, case, fits):
+    expected, targets = predicted(case, np.concatenate(fits["ages"])), []
+    row = {
+        "Model": case.name,
+        "Predicted pairs": f"{expected.filter(['hsp', 'fsp', 'pop']).sum():.0f}",
+        "Predicted dispersion": f"{expected['dispersion']:.2f}",
+    }
+    # The SD of growth is known to err on the large side, and the manual says by how much.
+    for title, ours, column, most in (
+        ("SD of log adults", "cv_adults", "error", 1.2),
+        ("SD of survival", "sd_adult_survival", "survival", 1.2),
+        ("SD of growth", "sd_growth", "growth", np.sqrt(expected["dispersion"]) * 1.2),
+    ):
+        row[title] = ""
+        if expected[ours] > 0:
+            ratio = expected[ours] / (spread := fits[column].std())
+            row[title] = f"{expected[ours]:.3f} / {spread:.3f} = {ratio:.2f}"
+            targets.append((ratio, 0.8, most, ratio / np.sqrt(2 * len(fits))))
+    return row | {"Verdict": run.verdict(*targets)}
 
-    def judged(text, good):
-        misses.append(not good)
-        return text if good else f"**{text} (miss)**"
 
-    for case in cases:
-        seeds = np.random.SeedSequence([1, CASES.index(case)]).spawn(studies)
-        ages, rows = zip(*(one_study(case, seed) for seed in seeds), strict=True)
-        runs, expected = pd.DataFrame(rows), predicted(case, np.concatenate(ages))
-        bias, coverage = np.expm1(runs["error"].median()), runs["covered"].mean()
-        fits.append(
-            [
-                case.name,
-                f"{runs['pairs'].mean():.0f}",
-                judged(f"{bias:+.1%}", abs(bias) < 0.05 * slack),
-                judged(f"{coverage:.1%}", -0.05 * slack - 1e-9 <= coverage - 0.95 <= 0.03 * slack + 1e-9),
-                f"{runs['covered_plain'].mean():.1%}",
-                f"{runs['dispersion'].mean():.2f}",
-                f"{runs['survival'].median():.3f}" if runs["survival"].any() else "-",
-                f"{runs['survival_covered'].mean():.1%}" if runs["survival"].any() else "-",
-            ]
-        )
-        designs.append(
-            [
-                case.name,
-                f"{expected.filter(['hsp', 'fsp', 'pop']).sum():.0f}",
-                f"{expected['dispersion']:.2f}",
-            ]
-        )
-        for ours, column in (
-            ("cv_adults", "error"),
-            ("sd_adult_survival", "survival"),
-            ("sd_growth", "growth"),
-        ):
-            spread = runs[column].std()
-            ratio = expected[ours] / spread if expected[ours] > 0 else None
-            text = ratio and f"{expected[ours]:.3f} / {spread:.3f} = {ratio:.2f}"
-            designs[-1].append(judged(text, abs(ratio - 1) <= 0.2 * slack) if ratio else "-")
-        print(*fits[-1], *designs[-1][1:], sep="; ", file=sys.stderr)
-    header = ["Model", "Kin pairs", "Median bias", "Coverage", "Coverage if independent", "Dispersion"]
-    table([*header, "Median survival", "Its coverage"], fits)
-    table(
-        [
-            "Model",
-            "Predicted pairs",
-            "Predicted dispersion",
-            "SD of log adults",
-            "SD of survival",
-            "SD of growth",
-        ],
-        designs,
+def published_rows():
+    config = read_config(EXAMPLES / "design.toml") | {"growth": 0}
+    ours, younger = (
+        design(config | changes).scenarios.set_index(["samples_per_year", "years"])
+        for changes in ({}, {"ages": [1, 1, 1]})
     )
-    return sum(misses)
+    columns = {
+        "SD of growth": "sd_growth",
+        "SD of survival": "sd_adult_survival",
+        "CV in 2017": "cv_adults",
+        "CV in final year": "cv_adults_final",
+    }
+    for n, years, *theirs in BRUCE_EAST:
+        cells = zip(columns, ours.loc[(n, years), list(columns.values())], theirs, strict=True)
+        yield {
+            "Samples a year": n,
+            "Years": years,
+            **{title: f"{a:.3f} ({b:g})" for title, a, b in cells},
+            "The same, with ages 0 to 2": f"{younger.loc[(n, years), 'cv_adults_final']:.3f}",
+        }
 
 
-def published():
-    config = read_config(Path(__file__).parents[1] / "examples" / "design.toml") | {"growth": 0}
-    ours = design(config).scenarios.set_index(["samples_per_year", "years"])
-    columns = ["sd_growth", "sd_adult_survival", "cv_adults", "cv_adults_final"]
-    rows = [
-        [n, years, *(f"{a:.3f} ({b:g})" for a, b in zip(ours.loc[(n, years), columns], theirs, strict=True))]
-        for n, years, *theirs in BRUCE_EAST
-    ]
-    table(["Samples a year", "Years", "SD of growth", "SD of survival", "CV in 2017", "CV in final year"], rows)
-
-
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--quick", action="store_true", help="20 studies of each model, not 200")
-    parser.add_argument("--only", default="", metavar="WORD", help="only the models with this in their name")
-    options = parser.parse_args()
-    published()
-    cases = [case for case in CASES if options.only.lower() in case.name.lower()]
-    return int(simulations(cases, 20 if options.quick else 200) > 0)
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+def tables(run):
+    yield "published", list(published_rows())
+    studies = [(case, run.repeat(one_study, 200, case)) for case in CASES]
+    yield "fits", [fit_row(run, *each) for each in studies]
+    yield "design", [design_row(run, *each) for each in studies]

@@ -25,11 +25,14 @@ SCENARIOS = [
     ("Short-lived fish, 24 chromosomes", 50, FISH, replace(PANEL, chromosomes=24), {"weaker_only": True}),
     ("Genomes from msprime", 10, SHARK, None, {}),
 ]
-# The fits: a name, the samples, the genome, the kinship that the fit rests on, and the least coverage.
-PARENTS = Sampling(juveniles=300, adults=216)
+# The fits: a name, the population, its samples, the genome, the kinship that the fit rests on, and the least coverage.
+PARENTS, ALL_AGES = Sampling(juveniles=300, adults=216), Sampling(juveniles=300, adults=300, first_year=2016, max_age=2)
+SMALL = {loci: replace(PANEL, loci=loci, null_share=0) for loci in (100, 200, 500)}
+SHORT = replace(PANEL, loci=1500, chromosomes=15)
 FITS = [
-    *((f"Parents, {n} SNPs", PARENTS, replace(PANEL, loci=n, null_share=0), "POP", 0.9) for n in (100, 200, 500)),
-    ("Half sibs, 1,500 loci, 15 chromosomes", Sampling(), replace(PANEL, loci=1500, chromosomes=15), "HSP", 0.92),
+    *((f"Parents of sharks, {loci} SNPs", SHARK, PARENTS, SMALL[loci], "POP", 0.9) for loci in (100, 200, 500)),
+    *((f"Parents of fish, {loci} SNPs", FISH, ALL_AGES, SMALL[loci], "POP", 0.9) for loci in (100, 200)),
+    ("Half sibs of sharks, 1,500 loci, 15 chromosomes", SHARK, Sampling(), SHORT, "HSP", 0.92),
 ]
 LEVELS = (0.01, 0.05, 0.2)
 
@@ -47,18 +50,18 @@ def one_study(population, genome, seed):
     return score(ckmrfast.kin(genotypes, threads=1), study.pairs, samples)
 
 
-def one_fit(sampling, genome, kinship, seed):
+def one_fit(population, sampling, genome, kinship, seed):
     """Estimate one population's adults from the calls of one kinship."""
-    study = simulate_study(SHARK, sampling=sampling, max_degree=2, seed=seed)
+    study = simulate_study(population, sampling=sampling, max_degree=2, seed=seed)
     typed = simulate_genotypes(study, genome=replace(genome, mixtures=0), seed=seed)
-    samples = typed.samples[list(study.samples)]
-    found = ckmrfast.kin(typed.genotypes, samples=samples, maturity_age=SHARK.maturity_age, threads=1)
-    result = ckmrfast.fit(found, samples=samples, kinships=[kinship], maturity_age=SHARK.maturity_age, draws=0)
+    samples, mature = typed.samples[list(study.samples)], population.maturity_age
+    found = ckmrfast.kin(typed.genotypes, samples=samples, maturity_age=mature, threads=1)
+    result = ckmrfast.fit(found, samples=samples, kinships=[kinship], maturity_age=mature, draws=0)
     return estimate(result, study.census["adults"]) | found.kinships[kinship]
 
 
-def fit_row(run, name, sampling, genome, kinship, least):
-    fits = run.repeat(one_fit, 100, sampling, genome, kinship)
+def fit_row(run, name, population, sampling, genome, kinship, least):
+    fits = run.repeat(one_fit, 100, population, sampling, genome, kinship)
     return {
         "Kin": name,
         "Retention (its stated SD)": f"{fits['retention'].mean():.2f} ({fits['retention_sd'].mean():.2f})",

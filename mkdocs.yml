@@ -75,6 +75,7 @@ nav:
       - validation/closekin.md
       - validation/chain.md
       - validation/animals.md
+      - validation/real.md
       - validation/papers.md
       - validation/scr.md
       - performance.md

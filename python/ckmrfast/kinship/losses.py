@@ -31,13 +31,13 @@ _CAUSES = {
 
 def commonest_reasons(reasons: pd.Series[str]) -> str:
     """Count the three commonest reasons, for a message."""
-    counts = reasons[reasons != ""].astype(object).value_counts().head(3)
+    counts = reasons[reasons != ""].value_counts().head(3)
     return "; ".join(f"{count:,} {reason}" for reason, count in counts.items())
 
 
 def _without(reasons: pd.Series[str], pattern: str) -> pd.Series[str]:
-    kinds = reasons.astype("category")  # so that each is matched once, and not once a locus
-    return kinds[~kinds.str.match(pattern)]
+    kinds = reasons.drop_duplicates()  # so that each is matched once, and not once a locus
+    return reasons[~reasons.isin(kinds[kinds.str.match(pattern)])]
 
 
 def refuse_failed_loci(loci: pd.DataFrame, settings: KinSettings) -> None:
@@ -46,7 +46,7 @@ def refuse_failed_loci(loci: pd.DataFrame, settings: KinSettings) -> None:
         return  # the user has asked for heavy losses
     reasons = _without(loci["reason"], f"{_BY_DESIGN}|no calls|call rate")
     for start, (cause, option) in _CAUSES.items():
-        failed = reasons[reasons.str.startswith(start)]
+        failed = reasons.drop(_without(reasons, start).index)
         if len(reasons) >= _FEWEST_LOCI and len(failed) > len(reasons) / 2:
             raise InputError(
                 f"{len(failed):,} of the {len(reasons):,} loci that could be tested fail one check ({failed.iloc[0]}), "

@@ -37,6 +37,7 @@ COMPARISONS = [
         (f"`kin`, {n:,} x {loci:,}", f"screen::kin[{n}-{loci}]", "plink2", f"screen::plink2[{n}-{loci}]")
         for n, loci in ((2_000, 3_000), (20_000, 3_000), (10_000, 50_000))
     ),
+    ("`kin`, 10,000 x 50,000", "screen::kin[10000-50000]", "release 0.1.0", "study::kin_of_the_release"),
     ("`run`, 280 x 10,000, with its report", "study::run[ckmrfast]", "release 0.1.0", "study::run[release]"),
     ("Reading a VCF, 20,000 x 3,000", "readers::read[ckmrfast-vcf]", "plink2", "readers::read[peer-vcf]"),
     ("Screen, 20,000 x 3,000, two threads", "rates::screen[2]", "one thread", "rates::screen[1]"),

@@ -1,4 +1,4 @@
-"""The study that most users have, as a whole process: a DArT report of 280 samples at 10,000 loci, to a report.
+"""Whole processes that end in a report: the study that most users have, and the largest search for kin.
 
 Set CKMRFAST_RELEASE to the ``ckmrfast`` command of release 0.1.0 to time that too.
 """
@@ -35,3 +35,11 @@ def test_run(benchmark, study, tmp_path, program):
     )
     found, truth = (json.loads((folder / "summary.json").read_text()) for folder in (tmp_path, study))
     assert found["adults"]["estimate"] == pytest.approx(truth["truth"]["adults"], rel=0.5)
+
+
+def test_kin_of_the_release(benchmark, bed, tmp_path):
+    if not all(COMMANDS["release"]):
+        pytest.skip("CKMRFAST_RELEASE is not set")
+    command = [*COMMANDS["release"], "kin", bed(10_000, 50_000), "--out", tmp_path, "--threads", "2"]
+    benchmark.pedantic(subprocess.run, (command,), {"check": True, "capture_output": True})
+    assert (tmp_path / "pairs.csv").read_text().count("HSP") == pytest.approx(50, rel=0.1)

@@ -6,7 +6,7 @@ import numpy as np
 
 import ckmrfast
 from validation.calls import bias, calls_row, estimate, score, unbiased
-from validation.harness import count, share_within
+from validation.harness import EXAMPLES, count, share_within
 
 # The simulator's defaults are 400 juveniles of a white shark, on 41 chromosomes, with 0.5% of calls wrong.
 MICROHAPLOTYPES = {"loci": 800, "alleles": [3, 14], "null_share": 0}
@@ -55,6 +55,14 @@ def one_fit(seed):
     }
 
 
+def one_fish(seed):
+    """The manual's worked study, whose small panel keeps few half sibs."""
+    study = ckmrfast.simulate(EXAMPLES / "fish_microhaplotypes.toml", seed=seed)
+    found = ckmrfast.kin(study.genotypes, samples=study.samples, threads=1)
+    fitted = ckmrfast.fit(found, samples=study.samples, life_table=study.life_table, draws=0)
+    return {**estimate(fitted, study.true_abundance["adults"]), "retention": found.retention}
+
+
 def tables(run):
     yield (
         "half-sibs",
@@ -73,3 +81,11 @@ def tables(run):
         "Verdict": run.verdict(unbiased(fits["error"]), share_within(fits["covered"], 0.9, 0.98)),
     }
     yield "microsatellites", [row]
+    fits = run.repeat(one_fish, 100)
+    row = {
+        "Retention of half sibs": f"{fits['retention'].min():.2f} to {fits['retention'].max():.2f}",
+        "Bias": bias(fits["error"]),
+        "Intervals that cover": count(fits["covered"]),
+        "Verdict": run.verdict(unbiased(fits["error"]), share_within(fits["covered"], 0.9, 0.98)),
+    }
+    yield "fish", [row]

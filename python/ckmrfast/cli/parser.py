@@ -170,7 +170,7 @@ def _metavar(kind: Any) -> str:
             names += typing.get_args(choice)
         elif typing.get_origin(choice) is tuple:
             names.append(_metavar(typing.get_args(choice)[0]))
-        elif choice in _METAVARS:
+        elif choice in _METAVARS and not (choice is str and bytes in alternatives(kind)):  # ArrayLike holds both
             names.append(_METAVARS[choice])
     return "|".join(dict.fromkeys(names))
 

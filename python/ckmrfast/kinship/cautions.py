@@ -132,7 +132,8 @@ def _cutoff_cautions(group: Group) -> list[str]:
     if cutoff.retention < _SOUND_RETENTION:
         found.append(
             f"The cutoff keeps only about {cutoff.retention:.0%} of half sibs, so that figure is rough, and any "
-            "abundance may be off either way with it. More loci, or a larger --false-positives, would keep more."
+            "abundance that uses half sibs may be off either way with it. More loci, or a larger --false-positives, "
+            "would keep more."
         )
     elif cutoff.retention < 1:
         # Half of all half sibs lie above their mean, so that is a known share of those called.

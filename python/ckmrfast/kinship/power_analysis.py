@@ -100,7 +100,7 @@ class PowerResult(Tabular):
         )
         return (
             f"{self.loci:,} loci {verdict} half sibs among {self.samples:,} samples: a cutoff at PLOD "
-            f"{self.cutoff:.1f} would keep {self.retention:.0%} of them.\n{needed}\n"
+            f"{self.cutoff:.1f} would keep {self.retention:.1%} of them.\n{needed}\n"
             f"It would keep {parents['retention']:.0%} of parent-offspring pairs, with "
             f"{parents['expected_false_positives']:.1f} false calls, and {sibs['retention']:.0%} of full sibs, with "
             f"{sibs['expected_false_positives']:.1f}."
@@ -138,8 +138,8 @@ def assess(blocks: Sequence[Block], frequencies: Sequence[Floats], settings: Pow
     )
     assumed = Housekeeping(
         f"This assumes {counts['HTP']:,.0f} third-degree pairs, {settings.first_degree:,.0f} parent-offspring pairs, "
-        f"{settings.chromosomes:g} chromosomes, and unrelated PLODs with {settings.excess_spread:g} times the SD of "
-        "theory."
+        f"{settings.chromosomes:g} chromosomes, and unrelated PLODs whose SD is {settings.excess_spread:.0%} of "
+        "theory's."
     )
     loci, target = sum(map(len, frequencies)), settings.target
 

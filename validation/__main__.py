@@ -15,7 +15,7 @@ DOCS = Path(__file__).parents[1] / "docs" / "validation"
 def publish(page, name, table):
     path = DOCS / f"{page}.md"
     place = re.compile(rf"(?<=<!-- table: {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-    text, found = place.subn(lambda _: f"\n{table}\n\n", path.read_text(encoding="utf-8"))
+    text, found = place.subn(lambda _: f"\n{table}\n\n", path.read_text(encoding="utf-8"), count=1)
     if not found:
         sys.exit(f"{path.name} has no place for the table {name}.")
     path.write_text(text, encoding="utf-8")

@@ -64,10 +64,9 @@ def test_likelihood_ratio():
 
 def test_draws_follow_a_skewed_bounded_posterior():
     def log_density(x):
-        return special.xlogy(19, x[:, 0]) - (x[:, 1] - 10 * x[:, 0]) ** 2 / 2
+        return np.where(x[:, 0] > 1, np.nan, special.xlogy(19, x[:, 0]) - (x[:, 1] - 10 * x[:, 0]) ** 2 / 2)
 
-    arguments = {"lower": [0, -np.inf], "upper": [1, np.inf], "draws": 4000}
-    posterior = sample_posterior(log_density, [1, 10], np.eye(2) * 0.1, **arguments)
+    posterior = sample_posterior(log_density, [1, 10], np.eye(2) * 0.1, draws=4000)
     levels = np.array([0.05, 0.5, 0.95])
     assert posterior.problems() == ()
     np.testing.assert_allclose(np.quantile(posterior.draws[:, 0], levels), levels ** (1 / 20), atol=0.01)

@@ -78,14 +78,13 @@ class AgeKey:
     ----------
     prior, form
         The samples' fitted age distribution, and "lognormal" or "free".
-    lengths, counts, chances
+    counts, chances
         By class.
     """
 
     curve: GrowthCurve
     prior: Floats
     form: str
-    lengths: Floats
     counts: Floats
     chances: Floats
 
@@ -189,7 +188,7 @@ def age_key(curve: GrowthCurve, lengths: Floats, form: str, table: LifeTable | N
         degrees = max(1, min(int(np.sum(free > 0.01)), len(steps)) - 3)
         if form == "free" or likelihood_ratio_p(deviance, degrees) < 0.05:
             prior, chosen = free, "free"
-    return AgeKey(curve, prior, chosen, middles, counts.astype(float), bayes(density * prior)), classes
+    return AgeKey(curve, prior, chosen, counts.astype(float), bayes(density * prior)), classes
 
 
 def misreported(said: ArrayLike, ages: Indices, sd: Floats | float) -> Floats:

@@ -70,7 +70,7 @@ class Cells:
 
     def of_pairs(self, first: Indices, second: Indices) -> sparse.csr_array:
         """The weight of each pair of groups on each cell."""
-        near = np.abs(self.groups.born[first] - self.groups.born[second]) <= self.widest_gap
+        near = self.groups.gap(first, second) <= self.widest_gap
         pair = np.tile(np.flatnonzero(near), 2)
         older = self.older[np.concatenate([first[near], second[near]])].tocoo()
         younger = np.concatenate([second[near], first[near]])[older.row]
@@ -84,12 +84,12 @@ class Cells:
     def between(self, values: Floats, rows: Indices, columns: Indices) -> Floats:
         """Average each column of the cells' `values` for every pair of these groups, row by row."""
         padded = np.vstack([values, 0 * values[0]])[self.index].reshape(len(self.index), -1)
-        cohort, born = self.younger, self.groups.born
+        cohort = self.younger
         by_row, by_column = (
             (self.older[each] @ padded).reshape(len(each), cohort.shape[1], -1) for each in (rows, columns)
         )
         both = cohort[columns] @ by_row + (cohort[rows] @ by_column).swapaxes(0, 1)
-        near = np.abs(born[rows, None] - born[columns]) <= self.widest_gap
+        near = self.groups.gap(rows[:, None], columns) <= self.widest_gap
         return np.asarray(self.share * both * near[..., None]).reshape(-1, values.shape[1])
 
     def per_animal(self, values: Floats) -> Floats:

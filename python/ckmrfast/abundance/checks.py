@@ -123,7 +123,7 @@ def by_kinship(likelihood: Likelihood, x: Floats, data: Data) -> pd.DataFrame:
     """Observed and expected pairs by birth gap, for each kind that the data tell apart. A parent's gap is its age."""
     model, frames = likelihood.model, []
     observed, expected = likelihood.by_cell(x)
-    sex = np.concatenate([term.cells.kinds.sex[term.cells.kind] for term in model.terms])
+    sex = model.trait("sex")
     through = model.by_term([term.through if data.mtdna and model.settings.by_sex else "" for term in model.terms])
     kinds = {
         "maternal HSP": through == "maternal",
@@ -137,8 +137,8 @@ def by_kinship(likelihood: Likelihood, x: Floats, data: Data) -> pd.DataFrame:
             continue
         seen, due = (pd.Series(each[chosen]).groupby(model.gap[chosen]).sum() for each in (observed, expected))
         if kind == "FSP" and model.groups.exact:  # those across cohorts are not fitted, and show wrong ages
-            pairs, born = data.pairs.take(data.pairs.kinship == FSP), model.groups.born
-            seen = pd.Series(pairs.count).groupby(np.abs(born[pairs.first] - born[pairs.second]).astype(int)).sum()
+            pairs = data.pairs.take(data.pairs.kinship == FSP)
+            seen = pd.Series(pairs.count).groupby(model.groups.gap(pairs.first, pairs.second).astype(int)).sum()
         frame = pd.DataFrame({"observed": seen, "expected": due}).fillna(0).round(9).rename_axis("gap").reset_index()
         frames.append(frame.assign(kinship=kind)[["kinship", *frame.columns]])
     return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame()
@@ -175,7 +175,7 @@ def doubtful_estimates(model: Model, optimum: Optimum, parameters: Mapping[str, 
 def _unknown_survival(model: Model, optimum: Optimum) -> list[str]:
     signs, high = [], set()
     for k, name in enumerate(model.free):
-        at_upper = bool(optimum.upper[k] - optimum.x[k] < optimum.x[k] - optimum.lower[k])
+        at_upper = bool(optimum.nearer_upper[k])
         if is_survival(name) and optimum.on_bound[k]:
             signs.append(f"on its {'upper' if at_upper else 'lower'} bound: {name}")
             high.add(at_upper != (name == "mortality_factor"))
@@ -214,8 +214,7 @@ def rejected_assumptions(tests: pd.DataFrame, settings: FitSettings) -> list[str
 def unused_pairs(data: Data, model: Model, used: Flags) -> tuple[list[str], list[str]]:
     """Account for every pair that the model does not use."""
     pairs, groups, settings = data.pairs, data.groups, model.settings
-    gap = np.abs(groups.born[pairs.first] - groups.born[pairs.second])
-    apart = np.einsum("ij,ij->i", groups.cohort[pairs.first], groups.cohort[pairs.second]) == 0
+    gap, apart = groups.gap(pairs.first, pairs.second), groups.same_cohort(pairs.first, pairs.second) == 0
     half, full, parent = (pairs.kinship == kinship for kinship in (HSP, FSP, POP))
     young, same_year = _unmodelled_parents(data, model, parent & ~used)
     newborn = (groups.newborn[pairs.first] | groups.newborn[pairs.second]) & (gap > 0.5) & (not settings.keep_newborns)

@@ -141,7 +141,7 @@ def _parents_differ(parents: _Residuals) -> str:
 
 
 def _few_fathers(data: Data, fit: _Residuals) -> str:
-    model, pairs, born = fit.likelihood.model, data.pairs, data.groups.born
+    model, pairs = fit.likelihood.model, data.pairs
     if not data.mtdna or "breeding_males" in model.free:
         return ""
     x = fit.optimum.x.copy()
@@ -149,7 +149,7 @@ def _few_fathers(data: Data, fit: _Residuals) -> str:
         x[model.free.index("female_fraction")] = 0.5
     expected = model.comparisons * model.probabilities(x) * (model.informative & (model.kinship == HSP))
     share = expected @ model.by_term([term.through == "paternal" for term in model.terms]) / expected.sum()
-    gap = np.abs(born[pairs.first] - born[pairs.second])
+    gap = data.groups.gap(pairs.first, pairs.second)
     pairs = pairs.take((pairs.kinship == HSP) & (gap > 0.5) & (gap <= model.settings.widest_gap))
     # Each pair's score for the log odds of being paternal.
     scores = share * pairs.paternal / (share * pairs.paternal + (1 - share) * pairs.maternal) - share

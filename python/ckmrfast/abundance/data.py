@@ -166,7 +166,7 @@ def from_animals(animals: Animals, settings: ModelSettings, table: LifeTable, cu
     said = ~np.isnan(shared) & (kinship == HSP) & (haplotype[ends] < 0).any(axis=1)
     maternal, paternal = np.where(said, shared, maternal), np.where(said, 1 - shared, paternal)
     mtdna = len(carriers) > 1 or bool(said.any())
-    together = np.einsum("ij,ij->i", groups.cohort[first], groups.cohort[second]) > 0.5
+    together = groups.same_cohort(first, second) > 0.5
     litter = components(len(group), *ends[(kinship == FSP) | (kinship == HSP) & together].T)
     if np.bincount(litter).max() > len(group) * _LARGEST_LITTER:
         litter = components(len(group), *ends[kinship == FSP].T)

@@ -112,7 +112,7 @@ def _past(
 ) -> tuple[Groups | None, list[str]]:
     if settings.past is None or isinstance(settings.past, Mapping):
         return counted_by_cohort(settings.past or {}), []
-    needs = (*DATING, *(OF_PARENTS if "POP" in (settings.kinships or ()) or life.stated else ()))
+    needs = (*DATING, *(OF_PARENTS if settings.seeks_elders else ()))
     table = read_samples(settings.past, columns=columns, needs=needs)
     curve = growth_curve(settings.lengths, table.frame["length"].to_numpy(), seed)
     groups, _, _, warnings = group_animals(table.frame, settings, life, curve, table.name)

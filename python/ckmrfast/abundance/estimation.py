@@ -40,15 +40,13 @@ def estimate(
     likelihood, used, kinds = likelihood_of(model, data.pairs)
     notes, warnings = checks.unused_pairs(data, model, used)
     pairs = data.pairs.take(used)
+    kinships = np.unique(model.kinship).tolist()
     kin = pd.DataFrame(
-        [
-            (CALLS[k], checks.comparisons(model, k), int(pairs.count[pairs.kinship == k].sum()))
-            for k in np.unique(model.kinship)
-        ],
+        [(CALLS[k], checks.comparisons(model, k), int(pairs.count[pairs.kinship == k].sum())) for k in kinships],
         columns=["kinship", "comparisons", "pairs"],
     )
     relations = frozenset(term.relation for term in model.terms)
-    calls = {CALLS[k]: model.calls.get(k, Calling()) for k in np.unique(model.kinship).tolist()}
+    calls = {CALLS[k]: model.calls.get(k, Calling()) for k in kinships}
     result = partial(
         FitResult,
         year=model.year,
@@ -86,7 +84,7 @@ def estimate(
         best = likelihood_of(other, data.pairs)[0].maximise(model.values(optimum.x))
         return float(other.values(best.x)["adults"])
 
-    if not any(term.own for term in model.terms):
+    if not model.own:
         warnings[:0] = contradictions(data, likelihood, optimum, if_skipping)
     parameters, fixed, other_walks = {}, dict(model.fixed), list[walk.WalkFit]()
     if settings.growth == "walk":

@@ -192,7 +192,7 @@ def _listed(
         )
     retention = settings.retention or (None if source.refusal else source.retention) or 1.0
     asked, settings = settings, replace(settings, kinships=kinships, retention=retention)
-    needs = (*DATING, *(OF_PARENTS if "POP" in kinships or table.stated else ()))
+    needs = (*DATING, *(OF_PARENTS if settings.seeks_elders else ()))
     animals = compared_animals(source, read_samples(samples, columns=columns, needs=needs), settings.population)
     curve = growth_curve(settings.lengths, animals.frame["length"].to_numpy(), seed)
     data = from_animals(animals, settings, table, curve)

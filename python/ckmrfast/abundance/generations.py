@@ -55,8 +55,8 @@ def without_grandparents(data: Data, settings: FitSettings, *, called: bool) -> 
         return settings, []
     if not (generation := youngest_parents(data)):
         return settings, []
-    pairs, born, limit = data.pairs, data.groups.born, max(2 * generation - 1, _NARROWEST_GAP)
-    doubtful = int(np.sum((pairs.kinship == HSP) & (np.abs(born[pairs.first] - born[pairs.second]) > limit)))
+    pairs, limit = data.pairs, max(2 * generation - 1, _NARROWEST_GAP)
+    doubtful = int(np.sum((pairs.kinship == HSP) & (data.groups.gap(pairs.first, pairs.second) > limit)))
     if not doubtful:
         return settings, []
     warning = (

@@ -63,6 +63,14 @@ class Groups:
         """Which groups were sampled in the year of their birth, more likely than not."""
         return np.asarray((self.cohort * (self.years == self.sample_year[:, None])).sum(axis=1) > 0.5)
 
+    def gap(self, first: Indices, second: Indices) -> Floats:
+        """The years between the mean births of each pair of groups."""
+        return np.abs(self.born[first] - self.born[second])
+
+    def same_cohort(self, first: Indices, second: Indices) -> Floats:
+        """The chance that each pair of groups was born in one year."""
+        return np.asarray(np.einsum("ij,ij->i", self.cohort[first], self.cohort[second]))
+
     def partners(self, values: Floats, widest_gap: float) -> Floats:
         """For one animal of each group, sum the rows of `values` over all it is compared with."""
         if self.compared is not None:

@@ -178,8 +178,7 @@ def _outcomes(
         # Sibs depend on birth years alone.
         _, chosen, same = np.unique(groups.cohort, axis=0, return_index=True, return_inverse=True)
         counts = np.array([np.bincount(same.ravel(), each) for each in counts])
-    parts = np.split(table, np.cumsum([len(term.cells) for term in model.terms]))
-    terms = [(term, parts[k]) for k, term in enumerate(model.terms) if term.kinship == kinship]
+    terms = [(term, part) for term, part in model.split(table) if term.kinship == kinship]
     old, new = counts
     for block in np.array_split(np.arange(len(chosen)), 1 + len(chosen) ** 2 // _BLOCK):
         route = dict.fromkeys(("maternal", "paternal", ""), np.zeros((len(block) * len(chosen), table.shape[1])))
@@ -215,14 +214,14 @@ def _future(settings: DesignSettings, life: LifeTable, years: int, curve: Growth
         joint = density / density.sum(axis=0) * prior
         seen = joint.sum(axis=1) > 1e-9
         shares = joint[seen].sum(axis=1)
-        by_age = AgeKey(curve, prior, "stated", lengths[seen], shares, bayes(joint[seen])).by_age
+        by_age = AgeKey(curve, prior, "stated", shares, bayes(joint[seen])).by_age
     elif settings.age_sd:
         said = np.arange(ages[-1] + int(4 * settings.age_sd) + 2)[:, None]
         joint = np.zeros((len(said), ages[-1] + 1))
         joint[:, ages] = misreported(said, ages, settings.age_sd) * shares
         joint = joint[joint.sum(axis=1) > 1e-9]
         shares, by_age = joint.sum(axis=1), bayes(joint)
-    sexes = [FEMALE, MALE] if "POP" in (settings.kinships or ()) or life.stated else [UNSEXED]
+    sexes = [FEMALE, MALE] if settings.seeks_elders else [UNSEXED]
     grid = np.meshgrid(settings.first_year + np.arange(years), np.arange(len(shares)), sexes)
     sampled, kind, sex = (each.ravel() for each in grid)
     born, classes = (sampled, kind) if len(by_age) else (sampled - ages[kind], np.full(len(kind), -1))

@@ -120,7 +120,7 @@ def kin_folder(source: object) -> Path | None:
 
 
 def read_pairs(
-    source: FilePath | pd.DataFrame | KinCalls, columns: Mapping[str, str], population: str | None = None
+    source: FilePath | pd.DataFrame | KinCalls, columns: Mapping[str, str], population: str | None
 ) -> ListedPairs | CountedPairs:
     """Read any of the forms. Where `kin` gave the `population` a cutoff of its own, the retention is that one's."""
     if folder := kin_folder(source):

@@ -94,6 +94,15 @@ class Model:
         """Repeat one value of each term for all its cells."""
         return np.repeat(values, [len(term.cells) for term in self.terms])
 
+    def trait(self, name: str) -> Any:
+        """One field of `Kinds`, for each cell."""
+        return np.concatenate([getattr(term.cells.kinds, name)[term.cells.kind] for term in self.terms])
+
+    def split(self, values: Floats) -> list[tuple[Term, Floats]]:
+        """Each term, with its own cells' rows of `values`."""
+        ends = np.cumsum([len(term.cells) for term in self.terms])
+        return list(zip(self.terms, np.split(values, ends[:-1]), strict=True))
+
     @cached_property
     def kinship(self) -> Indices:
         """That of each cell."""
@@ -102,7 +111,7 @@ class Model:
     @cached_property
     def gap(self) -> Indices:
         """That of each cell."""
-        return np.concatenate([term.cells.kinds.gap[term.cells.kind] for term in self.terms])
+        return np.asarray(self.trait("gap"))
 
     @cached_property
     def informative(self) -> Flags:
@@ -116,8 +125,7 @@ class Model:
             term.relation in ("half sibs", "full sibs", "parents") and term.through != "paternal" for term in self.terms
         ]
         # A parent of unknown sex is in the cells of both sexes.
-        unsexed = np.concatenate([term.cells.kinds.unsexed[term.cells.kind] for term in self.terms])
-        return np.asarray(self.comparisons * self.by_term(first) / (1 + unsexed))
+        return np.asarray(self.comparisons * self.by_term(first) / (1 + self.trait("unsexed")))
 
     def false_rate(self, kinship: Indices) -> Floats:
         """The chance that a comparison is wrongly called as each of these."""
@@ -141,8 +149,7 @@ class Model:
 
     def per_animal(self, values: Floats) -> Floats:
         """Sum a value of each cell over all the comparisons of one animal of each group."""
-        parts = np.split(values, np.cumsum([len(term.cells) for term in self.terms]))
-        return np.asarray(sum(term.cells.per_animal(parts[k]) for k, term in enumerate(self.terms)))
+        return np.asarray(sum(term.cells.per_animal(part) for term, part in self.split(values)))
 
     def _given(self, x: Any) -> dict[str, Any]:
         values = {**self.fixed, **{name: x[k] for k, name in enumerate(self.free)}}

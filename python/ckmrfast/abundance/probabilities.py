@@ -177,7 +177,7 @@ class Population:
     """A stable age distribution at some values of the parameters, and the chances of kinship in it.
 
     A value is a number, or has the axes point and 1. Arrays by sex and age have those two axes after any of points.
-    The forms are those of Bravington, Skaug and Anderson (2016) and Taras et al. (2024); docs/abundance.md sets them
+    The forms are those of Bravington, Skaug and Anderson (2016) and Taras et al. (2024); docs/life-table.md sets them
     out.
     """
 

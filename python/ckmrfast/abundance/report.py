@@ -260,7 +260,7 @@ def describe_design(result: DesignResult) -> Findings:
         for years, rows in table[table["growth"] == growth].sort_values("samples_per_year").groupby("years"):
             axes.plot(rows["samples_per_year"], rows[column], "o-", label=f"{years} years")
         if settings.target_cv and column == "cv_adults_final":
-            axes.axhline(settings.target_cv, color="grey", linestyle="--", label="target")
+            axes.axhline(settings.target_cv, color=style.GREY, linestyle="--", label="target")
         axes.set(xlabel="Samples a year", ylabel=label, ylim=(0, None))
 
     blocks: list[str | Plot | Listing] = [
@@ -279,8 +279,7 @@ def describe_design(result: DesignResult) -> Findings:
     if settings.life_table is None:
         life = f"annual survival {settings.adult_survival:g}, a female fraction of {settings.female_fraction:g}"
     if len(required):
-        label = f"Samples a year for a CV of {settings.target_cv:g}"
-        blocks.append(Listing(f"{label}.", required))
+        blocks.append(Listing(f"Samples a year for a CV of {settings.target_cv:g}.", required))
         tables["required_samples.csv"] = result.required
     return Findings(
         headlines=design_headlines(result),

@@ -213,6 +213,11 @@ class ModelSettings(LifeHistory):
         return bool(self.maturity_age) or self.life_table is not None
 
     @property
+    def seeks_elders(self) -> bool:
+        """Whether a sample may be a parent or grandparent, so that its sex and fate matter."""
+        return "POP" in (self.kinships or ()) or self.life_table is not None
+
+    @property
     def by_sex(self) -> bool:
         """Whether the model tells mothers from fathers, and so has a use for mtDNA."""
         habits = self.breeding_interval != 1 or self.breeding_males != 1

@@ -58,28 +58,28 @@ def profile_interval(optimum: Optimum, index: int) -> tuple[float, float]:
 
     An end that reaches the parameter's bound is that bound.
     """
-    return _profile_end(optimum, index, -1, Z95), _profile_end(optimum, index, 1, Z95)
+    return _profile_end(optimum, index, -1), _profile_end(optimum, index, 1)
 
 
-def _profile_end(optimum: Optimum, index: int, side: int, target: float) -> float:
-    """Solve for the distance at which the root of the deviance, which is nearly linear, hits `target`."""
+def _profile_end(optimum: Optimum, index: int, side: int) -> float:
+    """Solve for the distance at which the root of the deviance, which is nearly linear, hits `Z95`."""
     centre, scale = optimum.x[index], optimum.scale[index]
     bound = float((optimum.upper if side > 0 else optimum.lower)[index])
     room = abs(bound - centre)
     inside, outside, x = 0.0, np.inf, optimum.x
-    distance = min(target * optimum.standard_errors[index] or scale / 2, 2 * scale, room)
+    distance = min(Z95 * optimum.standard_errors[index] or scale / 2, 2 * scale, room)
     for _ in range(40):
         if inside >= min(room, FLAT * scale):
             return bound
         point, value, gradient = profile_at(optimum, index, centre + side * distance, x)
         root = np.sqrt(2 * max(value - optimum.value, 0))
-        if root < target:
+        if root < Z95:
             inside, x = distance, point
         else:
             outside = distance
         slope = side * gradient[index] / root if root else 0
-        newton = distance + (target - root) / slope if slope > 0 else np.inf
-        if abs(root - target) < 0.02 and abs(newton - distance) < 0.05 * distance:
+        newton = distance + (Z95 - root) / slope if slope > 0 else np.inf
+        if abs(root - Z95) < 0.02 and abs(newton - distance) < 0.05 * distance:
             return float(centre + side * min(newton, room))
         if outside - inside < 1e-6 * scale:
             break

@@ -42,6 +42,11 @@ class Optimum:
         """Which parameters lie on a bound."""
         return np.minimum(self.x - self.lower, self.upper - self.x) <= _ON_BOUND * self.scale
 
+    @property
+    def nearer_upper(self) -> Flags:
+        """Which parameters are nearer to their upper bound than to their lower."""
+        return self.upper - self.x < self.x - self.lower
+
     @cached_property
     def flat(self) -> Flags:
         """Which parameters off the bounds can move, alone or together, without changing the fit."""
@@ -74,8 +79,7 @@ class Optimum:
             )
         wanted = np.array([name not in ignore for name in self.names], bool)
         names = np.array(self.names, str)
-        at_upper = self.upper - self.x < self.x - self.lower
-        for side, chosen in (("lower", ~at_upper), ("upper", at_upper)):
+        for side, chosen in (("lower", ~self.nearer_upper), ("upper", self.nearer_upper)):
             if listed := ", ".join(names[self.on_bound & chosen & wanted]):
                 found.append(
                     f"Estimated on its {side} bound: {listed}. The data favour a value at or beyond what the "
@@ -97,24 +101,19 @@ def minimise(
     lower: ArrayLike = -np.inf,
     upper: ArrayLike = np.inf,
     scale: ArrayLike = 1.0,
-    hessian: Callable[[Floats], Floats] | None = None,
 ) -> Optimum:
     """Find a minimum by L-BFGS-B, then sharpen it with Newton steps.
 
-    `scale` is the size of a large change in each parameter: 1 suits a log or a logit. Without
-    `hessian`, the curvature comes from differences of the gradient, two calls a parameter.
+    `scale` is the size of a large change in each parameter: 1 suits a log or a logit. The curvature comes from
+    differences of the gradient, two calls a parameter.
     """
     x = np.array(start, float)
     low, high, scales = (np.broadcast_to(np.asarray(v, float), x.shape) for v in (lower, upper, scale))
-
-    def curvature(at: Floats) -> Floats:
-        return hessian(at) if hessian else difference_hessian(objective, at, low, high, scales)
-
     x = search(objective, np.clip(x, low, high), low, high, scales)
-    matrix = curvature(x)
+    matrix = _curvature(objective, x, low, high, scales)
     sharpened, value, gradient, _ = descend(objective, x, matrix, low, high, scales, tolerance=1e-11)
     if np.any(np.abs(sharpened - x) > 1e-4 * scales):
-        matrix = curvature(sharpened)
+        matrix = _curvature(objective, sharpened, low, high, scales)
     labels = tuple(names) if names is not None else tuple(f"parameter {k + 1}" for k in range(len(x)))
     return Optimum(objective, labels, sharpened, value, gradient, matrix, low, high, scales)
 
@@ -185,7 +184,7 @@ def evaluate(objective: Objective, x: Floats) -> tuple[float, Floats]:
     return np.inf, np.zeros_like(x)
 
 
-def difference_hessian(objective: Objective, x: Floats, lower: Floats, upper: Floats, scale: Floats) -> Floats:
+def _curvature(objective: Objective, x: Floats, lower: Floats, upper: Floats, scale: Floats) -> Floats:
     """Differentiate the gradient numerically, staying within the bounds."""
     matrix = np.zeros((len(x), len(x)))
     for k in np.flatnonzero(lower < upper):

@@ -45,19 +45,17 @@ def sample_posterior(
     start: ArrayLike,
     covariance: ArrayLike,
     *,
-    lower: ArrayLike = -np.inf,
-    upper: ArrayLike = np.inf,
     draws: int = 1000,
     seed: int = 1,
 ) -> Posterior:
     """Run Metropolis chains that mix independent t proposals with a random walk.
 
-    `log_density` takes one point a row and returns a value for each; it is never called outside the
-    bounds. `start` and `covariance` are a rough guess, which the warm-up improves. The chains run on
-    until their effective size is near `draws`, or eight rounds have passed.
+    `log_density` takes one point a row and returns a value for each, or NaN where there is none. `start` and
+    `covariance` are a rough guess, which the warm-up improves. The chains run on until their effective size is near
+    `draws`, or eight rounds have passed.
     """
     centre = np.array(start, float)
-    chains = _Chains(log_density, centre, np.atleast_2d(np.asarray(covariance, float)), lower, upper, seed)
+    chains = _Chains(log_density, centre, np.atleast_2d(np.asarray(covariance, float)), seed)
     for steps in _WARM_UP:
         chains.adapt(chains.run(steps)[steps // 4 :])
     steps = max(100, -(-2 * draws // CHAINS))
@@ -95,27 +93,15 @@ def diagnose(path: Floats) -> tuple[Floats, Floats]:
 
 
 class _Chains:
-    def __init__(
-        self,
-        log_density: Callable[[Floats], Floats],
-        centre: Floats,
-        covariance: Floats,
-        lower: ArrayLike,
-        upper: ArrayLike,
-        seed: int,
-    ) -> None:
-        self.log_density, self.lower, self.upper = log_density, np.asarray(lower), np.asarray(upper)
-        self.rng = np.random.default_rng(seed)
+    def __init__(self, log_density: Callable[[Floats], Floats], centre: Floats, covariance: Floats, seed: int) -> None:
+        self.log_density, self.rng = log_density, np.random.default_rng(seed)
         self.centre, self.root = centre, np.linalg.cholesky(covariance)
         self.x = np.tile(centre, (CHAINS, 1))
         self.density = self._density(self.x)
 
     def _density(self, points: Floats) -> Floats:
-        values = np.full(len(points), -np.inf)
-        allowed = np.all((points >= self.lower) & (points <= self.upper), axis=1)
-        if allowed.any():
-            with np.errstate(all="ignore"):
-                values[allowed] = self.log_density(points[allowed])
+        with np.errstate(all="ignore"):
+            values = self.log_density(points)
         return np.where(np.isnan(values), -np.inf, values)
 
     def _proposal_density(self, points: Floats) -> Floats:

@@ -73,7 +73,7 @@ class ColumnMap:
     ``count=n`` applies to each table that has a column n, and ``encounters.count=n`` to that table alone.
     """
 
-    def __init__(self, columns: Mapping[str, str] | None = None) -> None:
+    def __init__(self, columns: Mapping[str, str] | None) -> None:
         self._columns = dict(columns or {})
         self._used: set[str] = set()
 

@@ -105,9 +105,9 @@ def _occasions(table: Table, last: int = MAX_OCCASIONS, first: int = 1) -> Integ
 
 def _mask(table: Table, warnings: list[str]) -> Mask:
     _check_size(table, len(table), "the cells")
-    mask = Mask(read_positions(table), table.numbers("area"))
+    mask = Mask(_positions(table), table.numbers("area"))
     refuse(table, (mask.area <= 0) | (mask.area > _LARGEST_AREA), "area must be above 0, in km². Correct the row.")
-    warnings += check_mask_units(table, mask)
+    warnings += _check_mask_units(table, mask)
     return mask
 
 
@@ -151,11 +151,11 @@ def _effort(files: Mapping[str, Path], reader: ColumnMap, mask: Mask, notes: lis
         )
     traps, trap = _distinct(table.text("trap", allow_missing=False))
     _check_size(table, len(traps) * max(n_occasions, len(mask.area)), "traps times occasions or mask cells")
-    xy, trips = read_positions(table), table.integers("trips")
+    xy, trips = _positions(table), table.integers("trips")
     km = table.numbers("track_km", allow_missing=True)
     refuse(table, np.isnan(km) & (trips > 0), "track_km is missing. Fill it in, or put 0 on every row.")
     km = np.nan_to_num(km)
-    check_trap_units(table, xy, mask)
+    _check_trap_units(table, xy, mask)
     first = np.unique(trap, return_index=True)[1]
     refuse(
         table,
@@ -278,17 +278,16 @@ def _with_telemetry(
     return replace(survey, tagged_on=tagging_occasions(seen, states, stated))
 
 
-def read_positions(table: Table) -> Floats:
+def _positions(table: Table) -> Floats:
     """Return the x and y columns."""
     if "x" not in table and any(name in table for name in ("longitude", "lon", "long")):
         raise InputError(f"{table.where(0)}: the position is in degrees, and x and y are needed. {_PROJECT}")
     xy = np.column_stack([table.numbers("x"), table.numbers("y")])
-    if (huge := np.abs(xy).max(axis=1) > _OFF_EARTH).any():
-        raise InputError(f"{table.where(int(huge.argmax()))}: the position is not on Earth. {_PROJECT}")
+    refuse(table, np.abs(xy).max(axis=1) > _OFF_EARTH, f"the position is not on Earth. {_PROJECT}")
     return xy
 
 
-def check_mask_units(table: Table, mask: Mask) -> list[str]:
+def _check_mask_units(table: Table, mask: Mask) -> list[str]:
     """Neighbouring cells must lie about as far apart as their areas imply. Return any doubts."""
     if len(mask.area) < 2:
         return []
@@ -316,7 +315,7 @@ def check_mask_units(table: Table, mask: Mask) -> list[str]:
     return []
 
 
-def check_trap_units(table: Table, xy: Floats, mask: Mask) -> None:
+def _check_trap_units(table: Table, xy: Floats, mask: Mask) -> None:
     """Every row's trap must lie in or near the mask, and the traps must not huddle in one cell."""
     cells, degrees = KDTree(mask.xy), _could_be_degrees(xy)
     away = cells.query(xy)[0]

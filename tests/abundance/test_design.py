@@ -25,6 +25,11 @@ def row(kin_model=None, **changes):
     return design(PLAN | changes, kin_model=kin_model).scenarios.iloc[0]
 
 
+def test_the_methods_do_not_call_rough_ages_exact(tmp_path):
+    design(PLAN | {"age_sd": 1.5}, out=tmp_path)
+    assert "ages known with a standard deviation of 1.5 years" in (tmp_path / "report.html").read_text("utf-8")
+
+
 def test_information_equals_a_sum_over_the_pairs():
     # With one age there is no chance in the cohorts' sizes.
     born = np.repeat([2010, 2014, 2019, 2020, 2021, 2022], [40, 25, 200, 200, 200, 200])

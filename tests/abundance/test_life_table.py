@@ -321,6 +321,13 @@ def test_a_table_that_ends_while_many_live_is_pointed_out(samples, pairs):
     assert any("outlive age 7" in text for text in fit(pairs, samples=samples, life_table=table, draws=0).warnings)
 
 
+def test_survival_on_its_bound_gives_the_total_no_direction():
+    counts = pd.DataFrame({"birth_year1": 2000, "birth_year2": [2001, 2003], "comparisons": 3000, "hsp": [10, 30]})
+    result = fit(counts, life_table=TABLE, draws=0)
+    (warning,) = (text for text in result.warnings if "bound: mortality_factor" in text)
+    assert "The total population need not move with it" in warning
+
+
 def test_a_design_expects_the_pairs_of_the_fit(animals, cli, tmp_path):
     TABLE.to_csv(tmp_path / "life.csv", index=False)
     past = animals.drop(columns="born")

@@ -29,6 +29,17 @@ def test_the_centre_model_is_chosen_and_the_truth_recovered(make, centres, tmp_p
     assert "fits these data better" in wrong.warnings[0]
 
 
+def test_a_mask_that_cuts_off_the_animals_is_in_the_verdict(tmp_path):
+    survey = scr.simulate_survey(superpopulation=400).survey
+    near = survey.mask.squared_distances(survey.effort.xy).min(axis=0) < 15**2  # one sigma
+    narrow = replace(survey, mask=replace(survey.mask, xy=survey.mask.xy[near], area=survey.mask.area[near]))
+    whole, cut = (scr.fit_survey(each, variant="closed", out=tmp_path) for each in (survey, narrow))
+    assert not warned(whole, "not settled")
+    assert any("not settled" in text for text in json.loads((tmp_path / "summary.json").read_text())["warnings"])
+    ratio = cut.to_frame()["abundance"].sum() / whole.to_frame()["abundance"].sum()
+    assert narrow.mask.area.sum() / survey.mask.area.sum() < ratio < 1
+
+
 def test_the_error_equals_that_of_the_full_likelihood(make):
     """The fit splits off the Poisson term. Here the whole Hessian is taken, on logit links."""
     survey = make()

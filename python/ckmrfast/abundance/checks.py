@@ -152,7 +152,10 @@ def _quiet(settings: ModelSettings) -> tuple[str, ...]:
 def doubtful_estimates(model: Model, optimum: Optimum, parameters: Mapping[str, Estimate], pairs: float) -> list[str]:
     """Say so where the search ended badly, or the estimate rests on little."""
     survivals = [name for name in model.free if is_survival(name)]
-    found = [*optimum.problems(ignore=(*_quiet(model.settings), *survivals)), *_unknown_survival(model, optimum)]
+    found = [
+        *optimum.problems(ignore=(*_quiet(model.settings), *survivals)),
+        *_unknown_survival(model, optimum, total="total" in parameters),
+    ]
     adults = parameters["adults"]
     if adults.upper > _WIDE_INTERVAL * adults.lower:
         found.append(
@@ -172,7 +175,7 @@ def doubtful_estimates(model: Model, optimum: Optimum, parameters: Mapping[str, 
     return found
 
 
-def _unknown_survival(model: Model, optimum: Optimum) -> list[str]:
+def _unknown_survival(model: Model, optimum: Optimum, *, total: bool) -> list[str]:
     signs, high = [], set()
     for k, name in enumerate(model.free):
         at_upper = bool(optimum.nearer_upper[k])
@@ -184,9 +187,11 @@ def _unknown_survival(model: Model, optimum: Optimum) -> list[str]:
     if not signs:
         return []
     effect = f"is likely too {'high' if True in high else 'low'}" if len(high) == 1 else "may be off either way"
-    cure = (
-        "hold the life table's with --fix mortality_factor=1," if model.life.table.stated else "give it with --survival"
-    )
+    if total:  # longer lives make more adults, but fewer young for each
+        effect += ". The total population need not move with it, and may be off either way"
+    cure = "give it with --fix" if model.settings.separate_survival else "give it with --survival"
+    if model.life.table.stated:
+        cure = "hold the life table's with --fix mortality_factor=1,"
     return [
         f"The birth gaps of the kin do not pin down adult survival ({'; '.join(signs)}). The number of adults rises "
         f"with survival, so it {effect}. If survival is known from elsewhere, {cure} or --prior."

@@ -281,6 +281,7 @@ def describe_design(result: DesignResult) -> Findings:
     if len(required):
         blocks.append(Listing(f"Samples a year for a CV of {settings.target_cv:g}.", required))
         tables["required_samples.csv"] = result.required
+    aged = f"with a standard deviation of {settings.age_sd:g} years" if settings.age_sd else "exactly"
     return Findings(
         headlines=design_headlines(result),
         terms=explain("CV", "Kinships"),
@@ -300,7 +301,7 @@ def describe_design(result: DesignResult) -> Findings:
             f"(Bruce et al. 2018), for {number(settings.adults)} adults in {result.year} with {life} and "
             f"half-sib retention of {settings.retention:g}. It includes {result.past_samples:,} past samples "
             f"and sampling from {settings.first_year}, with ages known "
-            f"{'only by length' if settings.lengths else 'exactly'}. Variances were multiplied by "
+            f"{'only by length' if settings.lengths else aged}. Variances were multiplied by "
             f"{span(table['dispersion'])} for dependence between pairs."
             + (f" These were taken as known: {', '.join(settings.known)}." if settings.known else "")
         ),

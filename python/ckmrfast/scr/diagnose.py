@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ckmrfast.estimate import number
-from ckmrfast.scr.goodness import Bootstrap
+from ckmrfast.scr.goodness import SETTLED, Bootstrap
 from ckmrfast.scr.solve import Maximum, Solution
 from ckmrfast.scr.survey import animals_seen
 from ckmrfast.wording import Housekeeping, counted, some
@@ -134,6 +134,16 @@ def against_others(solution: Solution, others: Sequence[Maximum]) -> Iterator[st
         if lead > -_CLEAR_AIC and abs(theirs / ours - 1) > _OTHER_MODEL:
             yield f"{name} fits about as well, and the intervals do not allow for that doubt.{answer} Quote both."
             return
+
+
+def narrow_mask(buffers: pd.DataFrame) -> Iterator[str]:
+    """Warn if the density still depends on where the mask ends. `buffers` is of the `trimmed_masks`."""
+    if len(buffers) > 1 and abs(change := buffers["change_to_widest"].iloc[-2]) >= SETTLED:
+        yield (
+            f"The density has not settled: the mask's outermost band changes it by {change:+.0%}. If animals are "
+            "centred beyond the mask, the density is likely too high and the number that use the site too low. "
+            "Widen the mask, unless it holds all their habitat."
+        )
 
 
 def misfits(bootstrap: Bootstrap | None) -> Iterator[str]:

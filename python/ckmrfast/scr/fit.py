@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from ckmrfast.errors import InputError
 from ckmrfast.progress import Progress, silent
 from ckmrfast.report.folder import result_folder
-from ckmrfast.scr.diagnose import against_others, diagnose, misfits
+from ckmrfast.scr.diagnose import against_others, diagnose, misfits, narrow_mask
 from ckmrfast.scr.folder import survey_inputs
 from ckmrfast.scr.goodness import bootstrap_fit, buffer_table, trimmed_masks
 from ckmrfast.scr.model import CENTRES_HELP, Centres, Model, alternatives
@@ -51,7 +51,8 @@ def fit_survey(
     """Estimate abundance by occasion and the superpopulation, after Winton, Fay and Skomal (2023).
 
     `survey` is a `Survey`, or a folder for `read_survey`, which also takes `columns`. The `seed` is the bootstrap's,
-    and `out` is a folder for ``summary.json``, ``report.html`` and the tables.
+    and `out` is a folder for ``summary.json``, ``report.html`` and the tables. The width of the mask is checked
+    only for a report.
     """
     checks, model = Checks(**options_of(Checks, options)), Model(**stated(options_of(Model, options)))
     progress = progress or silent
@@ -61,6 +62,8 @@ def fit_survey(
         fit = _fit(survey, model, checks, reporting=folder is not None, seed=seed, progress=progress)
         if folder:
             buffers = None if model.variant == "non-spatial" else buffer_table(survey, trimmed_masks(survey), progress)
+            if buffers is not None:
+                fit = replace(fit, warnings=(*fit.warnings, *narrow_mask(buffers)))
             settings = asdict(fit.model) | {"centres_by_aic": checks.centres is None and model.has_centre_choice}
             settings |= {"compare": checks.compare, "bootstrap": checks.bootstrap, "columns": columns}
             folder.write([describe_fit(fit, buffers)], settings=settings, seed=seed)

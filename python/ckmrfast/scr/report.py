@@ -14,7 +14,7 @@ from ckmrfast.report import style
 from ckmrfast.report.findings import Findings, Listing, Plot, Section
 from ckmrfast.report.terms import explain
 from ckmrfast.scr.folder import survey_tables
-from ckmrfast.scr.goodness import SETTLED, STATISTICS, Bootstrap, centre_counts, seen_centres
+from ckmrfast.scr.goodness import STATISTICS, Bootstrap, centre_counts, seen_centres
 from ckmrfast.scr.result import SurveyFit, headlines
 from ckmrfast.scr.survey import Survey, animals_seen
 from ckmrfast.scr.uncertainty import interval
@@ -162,13 +162,7 @@ def _mask_text(buffers: pd.DataFrame) -> str:
     if len(buffers) < 2:
         return text
     change = buffers["change_to_widest"].iloc[-2]
-    verdict = (
-        "so it has settled."
-        if abs(change) < SETTLED
-        else "so it has not settled. That is harmless if no animal is centred beyond the mask; otherwise "
-        "widen the buffer."
-    )
-    return f"{text} Adding the mask's outermost band changes the density by {change:+.1%}, {verdict}"
+    return f"{text} Adding the mask's outermost band changes the density by {change:+.1%}."
 
 
 def _comparison(fit: SurveyFit) -> Section:

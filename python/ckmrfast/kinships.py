@@ -14,9 +14,7 @@ KINSHIPS = {
     "UP": Kinship("Unrelated", (1.0, 0.0, 0.0)),
     "HCP": Kinship("Fourth degree", (0.875, 0.125, 0.0)),  # half cousins
     "HTP": Kinship("Third degree", (0.75, 0.25, 0.0)),  # half aunts and uncles ("half-thiatic"), and full cousins
-    "HSP": Kinship(
-        "Half sibs", (0.5, 0.5, 0.0)
-    ),  # and grandparents, aunts and uncles, which genotypes do not tell apart
+    "HSP": Kinship("Half sibs", (0.5, 0.5, 0.0)),  # and grandparents, aunts and uncles, who look the same
     "FSP": Kinship("Full sibs", (0.25, 0.5, 0.25)),
     "POP": Kinship("Parent-offspring", (0.0, 1.0, 0.0)),
 }

@@ -5,6 +5,8 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import PurePath
 
+_LONGEST_CELL = 60  # letters
+
 
 class Housekeeping(str):
     """A warning that only records what was done, and gives no reason to doubt the answer.
@@ -48,10 +50,10 @@ def some(names: Sequence[str], most: int = 8) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
-def shorten(text: str, most: int = 60) -> str:
+def shorten(text: str) -> str:
     """Keep a quoted cell to one short line."""
-    text = "".join(letter if letter.isprintable() else " " for letter in text[: most + 1])
-    return text if len(text) <= most else text[: most - 3] + "..."
+    text = "".join(letter if letter.isprintable() else " " for letter in text[: _LONGEST_CELL + 1])
+    return text if len(text) <= _LONGEST_CELL else text[: _LONGEST_CELL - 3] + "..."
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

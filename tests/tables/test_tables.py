@@ -66,12 +66,13 @@ def test_workbooks_and_frames(tmp_path):
     sheet = book.create_sheet("animals")
     for row in (["Sharks"], [], ["ID", "Birth year", "Length", "Caught"], *rows):
         sheet.append(row)
-    sheet["D4"] = datetime.datetime(2015, 2, 1, 6, 30)
+    for row in range(4, 8):
+        sheet[f"D{row}"] = datetime.datetime(2015, 2, 1, 6, 30)
     book.save(path)
     assert_clean(path)
     table = read_table(path, required=["id"])
     assert table.where(0).endswith("sheet animals, row 4")
-    assert str(table.dates("caught", allow_missing=True)[0]) == "2015-02-01T06:30:00"
+    assert str(table.dates("caught")[0]) == "2015-02-01T06:30:00"
     book.copy_worksheet(sheet)
     book.save(path)
     with pytest.raises(InputError, match="any of the sheets"):

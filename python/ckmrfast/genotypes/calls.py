@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal
 
 import numpy as np
@@ -81,8 +82,13 @@ def renumber_alleles(codes: NDArray[np.integer], numbers: ArrayLike, alleles: in
 
 def two_bit_calls(codes: NDArray[np.uint16], alleles: int) -> NDArray[np.uint8]:
     """Sum up calls of any number of alleles: 1 for a heterozygote, 0 or 2 for a homozygote of the first or another."""
+    return _two_bit_table(alleles)[codes]
+
+
+@cache
+def _two_bit_table(alleles: int) -> NDArray[np.uint8]:
     low, high = genotype_alleles(alleles).T
-    return np.select([low < 0, low != high, low == 0], [NO_CALL, 1, 0], 2).astype(np.uint8)[codes]
+    return np.select([low < 0, low != high, low == 0], [NO_CALL, 1, 0], 2).astype(np.uint8)
 
 
 @dataclass(frozen=True, eq=False)

@@ -59,7 +59,7 @@ class Block:
     @property
     def size(self) -> int:
         """The number of observations."""
-        return genotype_count(self.alleles) + 1 if self.chances is None else self.chances.shape[1]
+        return self.calls + 1 if self.chances is None else self.chances.shape[1]
 
     @property
     def calls(self) -> int:
@@ -174,7 +174,7 @@ class Block:
         return _core.wide_matrices(frequencies, error, chances).reshape(-1, 3, self.size, self.size)
 
     def lod_tables(
-        self, frequencies: Floats, kinship: Sequence[float], versus: Sequence[float], nulls: bool, error: float = 0.0
+        self, frequencies: Floats, kinship: Sequence[float], versus: Sequence[float], nulls: bool, error: float
     ) -> Floats:
         """Return the log odds of each genopair, for two sets of k0, k1, k2. No-calls score zero unless `nulls`."""
         if self.size == 4:

@@ -241,10 +241,8 @@ def _floor(baseline: Baseline, job: KinJob) -> float:
 def _screen(baseline: Baseline, outsiders: Indices, floor: float, job: KinJob) -> Pairs:
     members, theory = baseline.members, baseline.theory
     order = np.concatenate([members, outsiders])
-    observations, tables = (
-        baseline.panel.observations.take_samples(order),
-        theory.above(floor + baseline.unrelated.shift),
-    )
+    observations = baseline.panel.observations.take_samples(order)
+    tables = theory.above(floor + baseline.unrelated.shift)
     found = job.screen(
         ScreenJob(observations, tables, 1e-9, len(members), miss_rate=job.settings.miss_rate, seed=job.seed)
     )

@@ -11,7 +11,7 @@ from ckmrfast.kinship.families import UNCERTAIN
 from ckmrfast.kinship.losses import losses
 from ckmrfast.kinship.search import Group, Search
 from ckmrfast.kinship.structure import SLIGHT_STRUCTURE
-from ckmrfast.wording import Housekeeping, prefixed
+from ckmrfast.wording import Housekeeping, counted, prefixed
 
 # These decide only when to warn, and change no call. Each trades a missed fault against a needless alarm.
 _SOUND_RETENTION = 0.7  # below it the cutoff is near the half-sib mean, where a small error in that moves it most
@@ -51,9 +51,9 @@ def cautions(group: Group) -> list[str]:
             "calls are rough. Close-kin abundance assumes that animals are sampled independently of their kin, and "
             "would be too low. Sample over more sites and years."
         )
-    if (counted := len(calls.baseline.panel.reference)) < len(calls.baseline.members):
+    if (used := len(calls.baseline.panel.reference)) < len(calls.baseline.members):
         found.append(
-            f"Large families would bias the allele frequencies, so these come from only {counted:,} of the "
+            f"Large families would bias the allele frequencies, so these come from only {used:,} of the "
             f"{len(calls.baseline.members):,} kept samples. If they were caught together, or are really groups from "
             "another population, an abundance will be too low. Compare families.csv with where they were caught."
         )
@@ -220,7 +220,7 @@ def contradictions(found: Search, pairs: pd.DataFrame, samples: pd.DataFrame, fa
         what = "Duplicates disagree in their metadata" if duplicates else "The samples table contradicts kin calls"
         id1, id2, note = table.iloc[0][["id1", "id2", "note"]]
         warnings.append(
-            f"{what} in {len(table):,} {'pair' if len(table) == 1 else 'pairs'}, such as {id1} and {id2} "
+            f"{what} in {counted(len(table), 'pair')}, such as {id1} and {id2} "
             f"({note.replace(_CONFLICT, '')}). Other rows may be wrong too, and wrong birth years make an "
             "abundance too low. Correct the samples table by the notes in pairs.csv."
         )

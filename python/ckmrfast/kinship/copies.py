@@ -21,16 +21,14 @@ _EXCLUSION_LEVEL = 0.01
 _UNRELATED_PAIRS = 500  # their median is good to a percent
 
 
-def representatives(duplicates: Pairs, passing: Flags, no_calls: Floats, spoilt: Indices) -> Indices:
-    """Name the sample that stands for each one's animal: the cleanest of its passing copies, with most calls.
+def representatives(copies: Pairs, no_calls: Floats, spoilt: Indices) -> Indices:
+    """Name the sample that stands for each one's animal: the cleanest of its copies, with most calls.
 
-    `spoilt` names a sample once for each copy that is cleaner. A failed sample stands for itself and links no others,
-    since a mixture can match two animals.
+    `spoilt` names a sample once for each copy that is cleaner.
     """
-    links = duplicates[passing[duplicates["first"]] & passing[duplicates["second"]]]
-    best_first = np.lexsort((no_calls, np.bincount(spoilt, minlength=len(passing))))
+    best_first = np.lexsort((no_calls, np.bincount(spoilt, minlength=len(no_calls))))
     rank = np.argsort(best_first)
-    return best_first[components(len(passing), rank[links["first"]], rank[links["second"]])][rank]
+    return best_first[components(len(no_calls), rank[copies["first"]], rank[copies["second"]])][rank]
 
 
 def spoilt_copies(panel: Panel, duplicates: Pairs, heterozygosity_z: Floats) -> Indices:

@@ -131,9 +131,8 @@ def classify(
         rows[FSP:, free < least] = _RULED_OUT
         # These frequencies can favour half sibs even for a pair that has a small part of a half sib's exclusions.
         if not possible.all():
-            rows[
-                HSP, possible & (free >= least) & (exclusions < _FEW_EXCLUSIONS * np.median(exclusions[~possible]))
-            ] = _RULED_OUT
+            few = exclusions < _FEW_EXCLUSIONS * np.median(exclusions[~possible])
+            rows[HSP, possible & (free >= least) & few] = _RULED_OUT
         evidence |= {"frequency_free": free, "fsp_over_hsp": np.where(free < least, np.nan, evidence["fsp_over_hsp"])}
 
     peers = np.abs(born[pairs["first"]] - born[pairs["second"]]) < maturity
@@ -173,9 +172,7 @@ def _seen(baseline: Baseline, floor: float) -> Floats:
     """The share of each close kinship that lies above the floor."""
     theory, coverages = baseline.theory, baseline.unrelated.typical_coverages
     shares = []
-    for kinship, parents in zip(
-        CLOSE_KIN, (1, 2, 0), strict=True
-    ):  # through which the shared part of the genome varies
+    for kinship, parents in zip(CLOSE_KIN, (1, 2, 0), strict=True):  # through whom the shared part of the genome varies
         mean = (theory.mean[kinship] - theory.mean["UP"]) / theory.gap
         variances = theory.noise(kinship) * baseline.unrelated.inflation / coverages + parents * linkage_variance()
         shares.append(ndtr((mean - floor) / np.sqrt(variances)).mean())

@@ -28,7 +28,6 @@ from ckmrfast.kinship.settings import KinSettings
 from ckmrfast.progress import Progress, silent
 from ckmrfast.report.folder import REPORT_MODULES, result_folder
 from ckmrfast.screen.checkpoint import Checkpoint, digest
-from ckmrfast.screen.pairs import take_columns
 from ckmrfast.screen.resources import Resources
 from ckmrfast.screen.tiles import Execution, screen_all
 from ckmrfast.settings.config import load_settings
@@ -177,7 +176,7 @@ def _subset(genotypes: Genotypes, samples: Indices) -> Genotypes:
     return replace(
         genotypes,
         samples=names,
-        packed=take_columns(genotypes.matrix(), samples).packed(),
+        packed=genotypes.matrix().transposed().take(samples).transposed().packed(),
         file_names=None,
         many=many and replace(many, codes=many.codes.take(samples, 1)),
         reads=None if reads is None else reads.take(samples, 1),

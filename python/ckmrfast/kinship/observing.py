@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from ckmrfast import _core
 from ckmrfast.genotypes.calls import Genotypes, NoCalls
+from ckmrfast.genotypes.frequencies import MODELS
 from ckmrfast.genotypes.observations import Block, Observations
 from ckmrfast.kinship.dropout import find_dropout
 from ckmrfast.kinship.settings import KinSettings
@@ -47,20 +48,18 @@ def observe(genotypes: Genotypes, settings: KinSettings) -> tuple[Observations, 
         warnings.append(
             Housekeeping(
                 f"Most samples lack {low:.0%} to {high:.0%} of their heterozygotes, as calls from few reads do, and "
-                "each "
-                "one's lack is allowed for. Read counts (a VCF with AD, or a DArT count report) would tell more."
+                "each one's lack is allowed for. Read counts (a VCF with AD, or a DArT count report) would tell more."
             )
         )
     return observations, model, warnings
 
 
 def _choose_model(
-    observations: Observations, default: NoCalls, settings: KinSettings
+    observations: Observations, no_calls: NoCalls, settings: KinSettings
 ) -> tuple[_core.NoCallModel, list[str]]:
     """Return the model for these genotypes, and what the user should hear about the choice."""
-    no_calls = settings.no_calls or default
     if not settings.qc:
-        return _core.NoCallModel.NULL if no_calls == "null" else _core.NoCallModel.MISSING, []
+        return MODELS[no_calls], []
     counts = [
         (block, own[_telling(block, own, settings)])
         for block, own in zip(observations.blocks, observations.counts(), strict=True)

@@ -134,7 +134,7 @@ def _check(
     """Check each group. Only the `counted` samples go into its frequencies."""
     everyone = np.arange(len(genotypes.samples))
     no_calls = source.by_sample.counts()[:, 3].astype(float)
-    distinct = representatives(duplicates, np.ones(len(everyone), bool), no_calls, everyone[:0]) == everyone
+    distinct = representatives(duplicates, no_calls, everyone[:0]) == everyone
     cleaned = {
         name: _clean(genotypes, source, group, distinct & counted, model, job) for name, group in members.items()
     }
@@ -158,9 +158,10 @@ def _choose_samples(
     samples = pd.concat([part.samples.assign(group=name) for name, part in cleaned.items()]).sort_index()
     passing = (samples["reason"] == "").to_numpy()
     panel = next(iter(cleaned.values())).panel
+    # A failed sample stands for itself and links no others, since a mixture can match two animals.
     copies = duplicates[passing[duplicates["first"]] & passing[duplicates["second"]]]
     spoilt = spoilt_copies(panel, copies, samples["heterozygosity_z"].to_numpy())
-    samples["animal"] = animal = representatives(duplicates, passing, no_calls, spoilt[spoilt >= 0])
+    samples["animal"] = animal = representatives(copies, no_calls, spoilt[spoilt >= 0])
     repeats = animal != samples.index
     samples.loc[repeats, "reason"] = [f"duplicate of {genotypes.samples[other]}" for other in animal[repeats]]
 

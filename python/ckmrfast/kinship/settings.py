@@ -47,8 +47,8 @@ class KinSettings(DuplicateSettings, ReadSettings):
     false_positives: float | None = _call(
         None,
         "False half-sib pairs to expect. By default 1, but at most a twentieth of the half sibs, and at low depth at "
-        "least a hundredth of them. On a panel too small "
-        "for those, it is the false pairs of each closer kinship, and by default a twentieth of the calls.",
+        "least a hundredth of them. On a panel too small for those, it is the false pairs of each closer kinship, and "
+        "by default a twentieth of the calls.",
         (1e-6, 1e6),
     )
     cutoff: float | None = _call(None, "Use this PLOD as the half-sib cutoff.", (-1e9, 1e9))

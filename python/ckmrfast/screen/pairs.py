@@ -1,4 +1,4 @@
-"""The array types of this package, and the core's pair records."""
+"""The core's records of pairs."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -18,8 +18,3 @@ def make_pairs(first: ArrayLike, second: ArrayLike) -> Pairs:
 def join_pairs(blocks: list[Pairs]) -> Pairs:
     """Concatenate blocks, of which there may be none."""
     return np.concatenate([np.empty(0, _core.PAIR), *blocks])
-
-
-def take_columns(matrix: _core.GenotypeMatrix, columns: ArrayLike) -> _core.GenotypeMatrix:
-    """Return the matrix with only these columns."""
-    return matrix.transposed().take(columns).transposed()

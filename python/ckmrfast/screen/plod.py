@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import shutil
 from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
@@ -33,7 +32,7 @@ from ckmrfast.screen.resources import Resources, miss_rate_option
 from ckmrfast.screen.tiles import Execution, screen_blocks
 from ckmrfast.settings.options import Flag, option, options_of, takes
 from ckmrfast.tables.csv_out import escape_cell, unescape_cell
-from ckmrfast.tables.text import FilePath
+from ckmrfast.tables.text import FilePath, files_among
 from ckmrfast.wording import counted
 
 if TYPE_CHECKING:
@@ -278,13 +277,8 @@ def _prepare(
         given = None if freqs is None else frequencies[0][:, ::2]  # the logs' own names cover the other blocks
         fingerprint = digest("plod", read.packed, read.samples, given, scoring, [rows, first_column])
         saved = Checkpoint(resources.checkpoint, fingerprint)
-    return _Screen(
-        job,
-        Execution(resources.thread_count, resources.scheduler, saved, progress),
-        read,
-        share,
-        tuple(warnings),
-    )
+    execution = Execution(resources.thread_count, resources.scheduler, saved, progress)
+    return _Screen(job, execution, read, share, tuple(warnings))
 
 
 def _check_kinships(kinship: Kinship, versus: Kinship, error: float) -> list[str]:
@@ -298,10 +292,6 @@ def _check_kinships(kinship: Kinship, versus: Kinship, error: float) -> list[str
     return []
 
 
-def _is_path(source: object) -> bool:
-    return isinstance(source, str | os.PathLike)
-
-
 def _read(
     genotypes: GenotypeSource,
     against: GenotypeSource | None,
@@ -313,8 +303,8 @@ def _read(
     if against is None:
         return new, len(new.samples)
     archive = load_genotypes(against, settings, progress)
-    name = str(genotypes) if _is_path(genotypes) else "the new genotypes"
-    archive_name = str(against) if _is_path(against) else "the archive"
+    name = str(genotypes) if files_among(genotypes) else "the new genotypes"
+    archive_name = str(against) if files_among(against) else "the archive"
     if new.no_calls != archive.no_calls:
         raise InputError(
             f"a no-call means {new.no_calls} in {name} but {archive.no_calls} in {archive_name}. Choose one for "

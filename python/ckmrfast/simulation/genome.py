@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from ckmrfast.arrays import Flags, Floats, Indices
 from ckmrfast.errors import InputError
-from ckmrfast.genotypes.calls import MAX_ALLELES, NO_CALL, Genotypes, ManyAlleles, NoCalls, pack
-from ckmrfast.genotypes.formats.alleles import code_locus, two_bit_table
+from ckmrfast.genotypes.calls import MAX_ALLELES, NO_CALL, Genotypes, ManyAlleles, NoCalls, pack, two_bit_calls
+from ckmrfast.genotypes.formats.alleles import code_locus
 from ckmrfast.genotypes.formats.depth import calls_from_reads
 from ckmrfast.simulation.assay import Pools, call, sequence, uneven
 from ckmrfast.simulation.pedigree import UNKNOWN, Pedigree
@@ -80,7 +80,7 @@ def simulate_genotypes(
             # Like a file, the result knows only the alleles that were called.
             row, (called, codes) = int(rows[column]), code_locus(calls[:, :, column] + 1, spare=(1, 2))
             names[row] = tuple(_SIZES[number - 1] for number in called)
-            two_bits[column] = two_bit_table(len(called))[codes]
+            two_bits[column] = two_bit_calls(codes, len(called))
             if len(names[row]) > 2:
                 many[row] = codes
         packed[rows] = pack(two_bits)

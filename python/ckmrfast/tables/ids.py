@@ -109,7 +109,7 @@ def _restored(left: list[str], ids: Collection[str], listed: list[str], names: t
     spare = [each for each in listed if loose_form(each) not in taken] if left else []
     if not spare:
         return {}
-    unmatched, free, exact = set(left), set(spare), set(ids).intersection(listed)
+    lone, free, exact = set(left), set(spare), set(ids).intersection(listed)
     # Where both files have a plain 6, numbers are not padded, and 007 may well be another animal than 7.
     padded_to = min((len(each) for each in exact if each.isdigit()), default=math.inf)
     if all(
@@ -118,7 +118,7 @@ def _restored(left: list[str], ids: Collection[str], listed: list[str], names: t
     ):
         return {}
     # One of the files has been rewritten, so even an exact match is in doubt if another ID could have become the same.
-    pairs = [(ours, theirs) for ours, theirs in _rewritten_pairs(ids, listed) if ours in unmatched or theirs in free]
+    pairs = [(ours, theirs) for ours, theirs in _rewritten_pairs(ids, listed) if ours in lone or theirs in free]
     pairs += [(each, each) for each in exact.intersection(chain(*pairs))]
     for side in (0, 1):
         partners: dict[str, list[str]] = {}
@@ -128,7 +128,7 @@ def _restored(left: list[str], ids: Collection[str], listed: list[str], names: t
             if len(others) > 1:
                 raise InputError(
                     f"{shorten(each)!r} in {names[side]} could be any of {some(others)} in {names[1 - side]}, since "
-                    f"a spreadsheet seems to have turned IDs into numbers or dates. "
+                    "a spreadsheet seems to have turned IDs into numbers or dates. "
                     "Go back to the original file, and import its IDs as text."
                 )
     return dict(pairs)

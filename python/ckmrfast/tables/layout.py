@@ -49,7 +49,7 @@ def grid_from_frame(frame: pd.DataFrame) -> Grid:
     return Grid("the data frame", list(map(cell_text, frame.columns)), columns, range(1, len(frame) + 1))
 
 
-def grid_from_file(path: Path, required: Collection[str], wanted: Collection[str], text: str | None = None) -> Grid:
+def grid_from_file(path: Path, required: Collection[str], wanted: Collection[str], text: str | None) -> Grid:
     """Read the table whose header best matches the `wanted` header keys."""
     if is_workbook(path):
         name, rows = _choose_sheet(path, required, wanted)
@@ -139,9 +139,7 @@ def _has_row_names(body: list[list[str]], width: int, delimiter: str | None) -> 
 
     Other first cells are not taken for row names, because a decimal comma also adds a cell to every row.
     """
-    if not body or any(len(row) != width + 1 or not row[0].isdigit() for row in body):
-        return False
-    if delimiter == ",":
+    if delimiter == "," or any(len(row) != width + 1 or not row[0].isdigit() for row in body):
         return False
     return any(row[-1] for row in body) and len({row[0] for row in body}) == len(body)
 

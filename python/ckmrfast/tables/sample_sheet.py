@@ -8,13 +8,13 @@ import pandas as pd
 
 from ckmrfast.arrays import Flags, Floats
 from ckmrfast.errors import InputError
+from ckmrfast.tables.limits import OLDEST
 from ckmrfast.tables.strays import Strays, find_strays
 from ckmrfast.tables.table import Table
 from ckmrfast.wording import Housekeeping, counted, shorten, some
 
 T = TypeVar("T")
 MEASURES = ("birth_year", "sample_year", "age", "age_sd", "length")
-_LONGEST_SPAN = 500  # years, beyond any animal's life
 _UNKNOWN_YEAR = 9999  # a common code for "not known"
 _CENTURY_GAP = 50  # two-digit years further apart than this lie closer together across the turn of a century
 _MOST_NAMED = 20  # samples in one note
@@ -94,12 +94,12 @@ def check_possible(sheet: Sheet) -> None:
 
     for name in MEASURES:
         sheet.reject(name, column(name) < 0, "is negative. Leave it empty if unknown")
-    sheet.reject("age", column("age") > _LONGEST_SPAN, "is too great. Give years, or leave it empty if unknown")
+    sheet.reject("age", column("age") > OLDEST, "is too great. Give years, or leave it empty if unknown")
     years = np.concatenate([column("birth_year"), column("sample_year")])
     known = np.sort(years[years < _UNKNOWN_YEAR])
     usual = known[known.size // 2] if known.size else 0
     for name in ("birth_year", "sample_year"):
-        wrong = (np.abs(column(name) - usual) > _LONGEST_SPAN) | (column(name) >= _UNKNOWN_YEAR)
+        wrong = (np.abs(column(name) - usual) > OLDEST) | (column(name) >= _UNKNOWN_YEAR)
         sheet.reject(
             name, wrong, "is not a plausible year for this table. Write the year in full, or leave it empty if unknown"
         )
@@ -169,11 +169,7 @@ def merge_repeats(sheet: Sheet) -> None:
                     f"{name!r} is listed again with another {column} (see {where(values.index[0])}). "
                     "Keep one row for each sample, or give the samples different IDs."
                 )
-                if column not in (
-                    "length",
-                    "age_sd",
-                    "alive",
-                ):  # the rest would make it another animal, or another sampling
+                if column not in ("length", "age_sd", "alive"):  # the rest make it another animal or sampling
                     raise InputError(f"{where(values.index[1])}: {fault}")
                 sheet.blame(values.index[1], column, fault)
             if len(values):

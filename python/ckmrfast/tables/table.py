@@ -75,10 +75,10 @@ class Table:
         decimal = self.decimal_mark(column)
         return np.array(self.convert(column, lambda cell: parse_number(cell, decimal), allow_missing), float)
 
-    def years(self, column: str | int, *, allow_missing: bool = True) -> Floats:
-        """Return the years of numbers, seasons and dates, with NaN for missing cells if they are allowed."""
+    def years(self, column: str | int) -> Floats:
+        """Return the years of numbers, seasons and dates, with NaN for missing cells."""
         decimal = self.decimal_mark(column)
-        return np.array(self.convert(column, lambda cell: parse_year(cell, decimal), allow_missing), float)
+        return np.array(self.convert(column, lambda cell: parse_year(cell, decimal), allow_missing=True), float)
 
     def integers(self, column: str | int) -> NDArray[np.int64]:
         """Return whole numbers. None may be missing."""
@@ -95,11 +95,10 @@ class Table:
         """Return true/false, yes/no or 1/0. None may be missing."""
         return np.array(self.convert(column, parse_boolean), bool)
 
-    def dates(self, column: str | int, *, allow_missing: bool = False) -> NDArray[np.datetime64]:
-        """Return dates and times as ``datetime64[s]``, with NaT for missing cells if they are allowed."""
+    def dates(self, column: str | int) -> NDArray[np.datetime64]:
+        """Return dates and times as ``datetime64[s]``. None may be missing."""
         day_first = day_comes_first(set(self._cells(column)))
-        moments = self.convert(column, lambda cell: parse_date(cell, day_first).isoformat(), allow_missing)
-        return np.array(moments, "datetime64[s]")
+        return np.array(self.convert(column, lambda cell: parse_date(cell, day_first).isoformat()), "datetime64[s]")
 
     def convert(self, column: str | int, parse: Callable[[str], T], allow_missing: bool = False) -> list[T | None]:
         """Apply `parse`, which raises `CellError`, to each cell. A missing cell gives None."""

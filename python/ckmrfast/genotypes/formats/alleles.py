@@ -1,6 +1,5 @@
 """From the two alleles of each call, however a file names them, to the codes of `Genotypes`."""
 
-import functools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -14,7 +13,6 @@ from ckmrfast.genotypes.calls import (
     POOLED,
     Genotypes,
     genotype_codes,
-    genotype_count,
     keep_commonest,
     pack,
     swap_homozygotes,
@@ -42,12 +40,6 @@ def code_locus(pairs: NDArray[Any], spare: Sequence[int]) -> tuple[list[int], ND
         alleles = [*seen[common].tolist(), 0]
     first, second = np.where(called, index.take(np.searchsorted(seen, pairs), mode="clip"), -1)
     return alleles, genotype_codes(first, second, len(alleles))
-
-
-@functools.cache
-def two_bit_table(alleles: int) -> NDArray[np.uint8]:
-    """The two-bit call of each genotype code."""
-    return two_bit_calls(np.arange(genotype_count(alleles) + 1, dtype=np.uint16), alleles)
 
 
 class AlleleRows:
@@ -107,7 +99,7 @@ class AlleleRows:
             locus[:, :start] = np.array([[a, a, b, 0], [a, b, b, 0]])[:, unpack(packed[row : row + 1], start)[0]]
             numbers, codes = code_locus(locus, (a, b))
             alleles[row] = tuple(names[number] if number else POOLED for number in numbers)
-            packed[row] = pack(two_bit_table(len(numbers))[None, codes])
+            packed[row] = pack(two_bit_calls(codes, len(numbers))[None])
             if len(numbers) > 2:
                 many[row] = codes
         skipped = [(index, loci[index], reason) for index, reason in enumerate(reasons.tolist()) if reason]

@@ -43,10 +43,8 @@ def _opens_samples(line: Line, following: Line) -> bool:
 def read_genepop(lines: Lines, *, multiallelic: bool) -> Genotypes:
     """Read the diploid loci. The division into populations is not kept."""
     loci = _loci(lines)
-    rows, vocabulary = (
-        AlleleRows(lines.name, len(loci), multiallelic=multiallelic),
-        Vocabulary(_genotype, " ", np.uint32),
-    )
+    rows = AlleleRows(lines.name, len(loci), multiallelic=multiallelic)
+    vocabulary = Vocabulary(_genotype, " ", np.uint32)
     haploid, diploid = np.zeros((2, len(loci)), bool)
     samples = []
     for numbers, names, texts in _samples(lines, len(loci)):

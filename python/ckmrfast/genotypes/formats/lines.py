@@ -113,7 +113,6 @@ class Lines:
 
 def sheet_lines(path: Path) -> Lines:
     """The sheet with most cells, as tab-separated lines."""
-
     sheets = read_sheets(path)
     sizes = {name: sum(sum(map(bool, row)) for row in rows) for name, rows in sheets.items()}
     large = [name for name, size in sizes.items() if size > max(sizes.values()) * _RIVAL_SHEET]
@@ -256,9 +255,9 @@ class RowReader:
         row = cells(line, self._delimiter)
         if not any(row) or (row[0].startswith("#") and (not any(row[1:]) or len(row) < self._stop)):
             return None
-        named = max((index + 1 for index, name in enumerate(self._header) if name), default=0)
-        if len(row) < max(self._stop, named) or any(row[max(self._stop, named) :]):
-            raise self._lines.misfit(number, len(row), max(self._stop, named), "cell")
+        width = max([self._stop, *(index + 1 for index, name in enumerate(self._header) if name)])
+        if len(row) < width or any(row[width:]):
+            raise self._lines.misfit(number, len(row), width, "cell")
         # A quoted cell may hold the delimiter, as in "1,0".
         calls = [cell.replace(self._delimiter, ".") for cell in row[self._start : self._stop]]
         after = [*row[self._stop :], *[""] * (len(self._header) - len(row))]

@@ -47,11 +47,9 @@ class Table:
         """Read the rows, once."""
         name, header, columns = self.lines.name, self.head.header, self.columns
         loci = [unescape_cell(locus) for locus in columns.loci]
-        notes: list[str] = (
-            []
-            if self.head.named
-            else [Housekeeping("there is no header, so the loci are named locus_1, locus_2 and so on.")]
-        )
+        notes: list[str] = []
+        if not self.head.named:
+            notes.append(Housekeeping("there is no header, so the loci are named locus_1, locus_2 and so on."))
         unused = np.setdiff1d(np.arange(len(header)), columns.used, assume_unique=True).tolist()
         notes += unused_note([header[index] for index in unused if header[index] and index != self.ids])
         if self.ids is None:

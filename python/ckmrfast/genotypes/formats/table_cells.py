@@ -52,6 +52,11 @@ def parse_call(cell: str) -> int:
     raise CellError(NOT_A_CALL)
 
 
+def is_count(cell: str) -> bool:
+    """Whether a cell is a call in a table of counts."""
+    return accepts(parse_call, cell)
+
+
 def interpret(name: str, spellings: Collection[str], layout: Layout | None) -> tuple[NoCalls, list[str]]:
     """Return what a no-call means by default in a table with these cells, and any doubts about them."""
     letters = sorted({cell.upper() for cell in spellings} & set(_LETTERS))
@@ -93,7 +98,7 @@ def usual_form(cells: Iterable[str]) -> str:
 def share_of_calls(cells: Iterable[str]) -> float:
     """The share of these cells that `parse_call` takes."""
     counts = Counter(cells)
-    return sum(count for cell, count in counts.items() if accepts(parse_call, cell)) / max(counts.total(), 1)
+    return sum(count for cell, count in counts.items() if is_count(cell)) / max(counts.total(), 1)
 
 
 def _plain(cell: str) -> str:

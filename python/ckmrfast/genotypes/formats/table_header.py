@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from ckmrfast.errors import InputError
 from ckmrfast.genotypes.formats.assemble import numbered_names
 from ckmrfast.genotypes.formats.lines import FEWEST_PROBED_ROWS, HEAD_LINES, Lines, cells, is_remark
-from ckmrfast.genotypes.formats.table_cells import NUMBER, USUAL_SHARE, form_of, parse_call, share_of_calls, usual_form
-from ckmrfast.tables.cells import accepts, is_missing
+from ckmrfast.genotypes.formats.table_cells import NUMBER, USUAL_SHARE, form_of, is_count, share_of_calls, usual_form
+from ckmrfast.tables.cells import is_missing
 from ckmrfast.tables.layout import header_key
 from ckmrfast.wording import Housekeeping, counted, some
 
@@ -91,7 +91,7 @@ def _genalex_header(rows: dict[int, list[str]]) -> int | None:
         return None
     for index, row in others:
         if len(row) > 2 and not is_missing(row[2]):
-            worded = all(form_of(cell) != "number" for cell in row[:2]) and not accepts(parse_call, row[2])
+            worded = all(form_of(cell) != "number" for cell in row[:2]) and not is_count(row[2])
             return index if worded else None
     return None
 
@@ -147,7 +147,7 @@ def _are_alleles(first: Sequence[str], second: Sequence[str]) -> bool:
 
 
 def _are_names(column: Sequence[str]) -> bool:
-    return sum(accepts(parse_call, cell) for cell in column) <= len(column) / 2 or (
+    return sum(is_count(cell) for cell in column) <= len(column) / 2 or (
         len(column) > 1 and list(column) == [str(number + 1) for number in range(len(column))]
     )
 
@@ -164,11 +164,6 @@ def _is_id_header(header: str) -> bool:
 def describes_samples(header: str) -> bool:
     """Whether this header is a usual name for a column that is no locus."""
     return _key(header) in _DESCRIPTIONS or _is_id_header(header)
-
-
-def is_count(cell: str) -> bool:
-    """Whether a cell is a call in a table of counts."""
-    return accepts(parse_call, cell)
 
 
 def call_columns(
@@ -224,7 +219,7 @@ def find_id_column(name: str, header: Sequence[str], columns: Sequence[Sequence[
         return 1 if row_numbers and distinct and is_description(header[1], columns[1]) else 0
     if _are_alleles(first, columns[1]):
         return None
-    if strays := sum(not accepts(parse_call, cell) for cell in first):
+    if strays := sum(not is_count(cell) for cell in first):
         return 0 if strays > len(first) / 2 or len(set(first)) == len(first) else None
     stems = {key.rstrip("0123456789") for key in keys}
     return 0 if len(set(first)) == len(first) and len(stems) == 2 else None

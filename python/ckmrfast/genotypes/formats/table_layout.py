@@ -18,6 +18,7 @@ from ckmrfast.genotypes.formats.table_cells import (
     AlleleCoding,
     Pairings,
     form_of,
+    is_count,
     is_no_genotype,
     parse_call,
     share_of_calls,
@@ -29,7 +30,6 @@ from ckmrfast.genotypes.formats.table_header import (
     Head,
     call_columns,
     describes_samples,
-    is_count,
     is_description,
 )
 from ckmrfast.tables.cells import is_missing

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ckmrfast.errors import InputError
-from ckmrfast.genotypes.calls import NO_CALL, POOLED, Genotypes
-from ckmrfast.genotypes.formats.alleles import code_locus, two_bit_table
+from ckmrfast.genotypes.calls import NO_CALL, POOLED, Genotypes, two_bit_calls
+from ckmrfast.genotypes.formats.alleles import code_locus
 from ckmrfast.genotypes.formats.assemble import PackedRows, assemble, check_named, no_call_notes, skipped_notes
 from ckmrfast.genotypes.formats.depth import calls_from_reads, is_shallow, stored_reads
 from ckmrfast.genotypes.formats.lines import Line, Lines
@@ -182,7 +182,7 @@ class _Reader:
         for row, (site, locus) in enumerate(zip(sites, loci, strict=True)):
             numbers, codes = code_locus(pairs[:, row * count : (row + 1) * count], (1, 2))
             self._alleles[locus] = tuple(site.alleles[number - 1] if number else POOLED for number in numbers)
-            calls[row] = two_bit_table(len(numbers))[codes]
+            calls[row] = two_bit_calls(codes, len(numbers))
             if len(numbers) > 2:
                 self._many[locus] = codes
             elif self._with_reads:

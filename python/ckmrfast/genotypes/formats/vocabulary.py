@@ -36,7 +36,7 @@ def keys_after(text: bytes, marks: NDArray[np.intp], width: int) -> NDArray[Any]
 class KeyTable:
     """A hash table that is searched for a whole array of keys at once. `parse` fills it as needed."""
 
-    def __init__(self, parse: Callable[[bytes], int], width: int, dtype: DTypeLike = np.uint8) -> None:
+    def __init__(self, parse: Callable[[bytes], int], width: int, dtype: DTypeLike) -> None:
         self.width = width
         self._parse = parse
         self._keys = np.full(1 << _SLOT_BITS, 256**width - 1, f"<u{width}")  # no UTF-8 text has this key

@@ -33,7 +33,7 @@ def titled(title: str, group: Group) -> str:
 def call_sections(group: Group) -> list[Section]:
     """Return the sections on the PLODs, the first-degree pairs and population structure."""
     calls, unrelated = group.calls, group.calls.baseline.unrelated
-    cutoff, reason = group.calls.reported_cutoff
+    cutoff, reason = calls.reported_cutoff
     blocks: list[str | Plot | Listing] = [
         _cutoff_text(calls, cutoff, reason),
         Plot(

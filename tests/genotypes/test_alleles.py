@@ -116,6 +116,7 @@ def test_the_rarest_alleles_are_pooled(saved, write):
     [
         ("id,kg,A,A,mt,B,B,sex\nx,3,098,98.0,h1,9.3,10,F\n", [["98", "98"], ["10", "9.3"]], "loci: kg, mt, sex"),
         ("id\tA\t\tB\t\nx\t120\t0\t7\t9\n", [[], ["7", "9"]], "1 half-missing call"),
+        (",A,,B,,kg,sex\nx,120,124,7,9,3,F\ny,120,120,7,7,4,M\n", [["120", "124"], ["7", "9"]], "loci: kg"),
         ("id,A,,B\nx,120,124,7,9\n", [["120", "124"], ["7", "9"]], ""),
         ("id,A,A,kg2,X,Y\nx,120,124,-,5,6\n", [["120", "124"]], "X, Y"),
         ("id,A,A,B,B\nx,1,2,A,G\n" + "y,1,2,0,0\n" * 20, [["1", "2"], ["A", "G"]], ""),
@@ -155,6 +156,7 @@ def test_an_option_decides_between_two_readings(saved):
         ("x,0.1,1.2,1.9,1\ny,1,0.4,2,2\n", "genotype"),
         ("2,1,1,1\ntitle,,,p\nInd,Pop,A,B\nx,p,120,7\n", "GenAlEx file without two columns"),
         ("2,3,1,3\ntitle,,,p\nInd,Pop,A,,B,\nx,p,120,124,7,9\n", "1 sample, but its first row says 3"),
+        ("id,,A,,B\nx,120,124,7,9\ny,120,120,7,7\n", "the column before A holds alleles"),
         ("id,A,,,,B,,,\nx,1,2,3,4,5,6,7,8\n", "column 4 has no name"),
         ("id,A.1,A.2,B.1,B.2\n" + "x,2,0,0,2\n" * 20 + "y,2,1,1,1\n", "line 22: locus A has 3 alleles"),
     ],
@@ -162,6 +164,14 @@ def test_an_option_decides_between_two_readings(saved):
 def test_faults(saved, content, message):
     with pytest.raises(InputError, match=message):
         read_genotypes(saved(content))
+
+
+@pytest.mark.parametrize("layout", ["{0},", "genalex"])
+def test_reversed_columns_are_not_paired_across_loci(saved, layout):
+    write, names = LAYOUTS[layout]
+    lines = write(files.random_pairs(24, 8), names).splitlines()
+    with pytest.raises(InputError, match="the column before L7 holds alleles"):
+        read_genotypes(saved("".join(",".join(line.split(",")[::-1]) + "\n" for line in lines)))
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

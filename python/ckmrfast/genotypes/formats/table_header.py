@@ -74,7 +74,7 @@ def read_head(lines: Lines, delimiter: str) -> Head:
         lines.skip(first)
         body = [header, *body]
         columns = [row[0] for row in body], [cell for row in body for cell in row[1:2]]
-        ids = ["id"] if _are_names(columns[0]) and not _are_alleles(*columns) else []
+        ids = ["id"] if _are_names(columns[0]) and not are_alleles(*columns) else []
         return Head([*ids, *numbered_names("locus", len(header) - len(ids))], body, named=False)
     lines.skip(first + 1)
     if width == 2 * len(header) - 1 > 3 and _is_id_header(header[0]):  # one name over two columns, and no blank cells
@@ -139,7 +139,7 @@ def _is_data(row: list[str], body: list[list[str]]) -> bool:
     return sum(fitting) > USUAL_SHARE * len(fitting)
 
 
-def _are_alleles(first: Sequence[str], second: Sequence[str]) -> bool:
+def are_alleles(first: Sequence[str], second: Sequence[str]) -> bool:
     """Whether the first column has repeats, and mostly the cells of the second, or like them two alleles a cell."""
     known, paired = set(second), usual_form(second) == "pair"
     alike = sum(cell in known or (paired and form_of(cell) == "pair") for cell in first)
@@ -217,7 +217,7 @@ def find_id_column(name: str, header: Sequence[str], columns: Sequence[Sequence[
         row_numbers = any(first == [str(n + start) for n in range(len(first))] for start in (0, 1))
         distinct = len(set(columns[1])) == len(first) and keys[1] not in _DESCRIPTIONS
         return 1 if row_numbers and distinct and is_description(header[1], columns[1]) else 0
-    if _are_alleles(first, columns[1]):
+    if are_alleles(first, columns[1]):
         return None
     if strays := sum(not is_count(cell) for cell in first):
         return 0 if strays > len(first) / 2 or len(set(first)) == len(first) else None

@@ -28,12 +28,13 @@ from ckmrfast.genotypes.formats.table_cells import (
 from ckmrfast.genotypes.formats.table_header import (
     FORMATS,
     Head,
+    are_alleles,
     call_columns,
     describes_samples,
     is_description,
 )
 from ckmrfast.tables.cells import is_missing
-from ckmrfast.wording import Housekeeping, some
+from ckmrfast.wording import Housekeeping, shorten, some
 
 _PROBE_LOCI = 300  # whose first cells are looked at
 _MARKS = "._-: "
@@ -133,6 +134,7 @@ def _named_pairs(name: str, head: Head, ids: int | None, *, asked: bool) -> Colu
         index += 1
     if not firsts:
         return None
+    _check_names_come_first(name, head, firsts)
     rivals = sum(not is_description(header[i], head.column(i), lambda c: is_count(c) or two_alleles(c)) for i in others)
     pairings = _pairings(head, firsts)
     counts = all(map(is_count, pairings.symbols))
@@ -158,6 +160,19 @@ def _named_pairs(name: str, head: Head, ids: int | None, *, asked: bool) -> Colu
         if firsts[0] < index < firsts[-1] and any(head.column(index)):
             check_named(name, header, index, index + 1)
     return Columns("two-columns", loci, used, pairings.coding())
+
+
+def _check_names_come_first(name: str, head: Head, firsts: Sequence[int]) -> None:
+    """Refuse ``,A,,B``, where pairing each name with the blank after it would join alleles of two loci."""
+    before, after = firsts[0] - 1, firsts[-1] + 2
+    if before < 0 or after >= len(head.header) or not head.header[after] or describes_samples(head.header[after]):
+        return
+    stray, named = ([cell for cell in head.column(index) if not is_missing(cell)] for index in (before, firsts[0]))
+    if all(_BLANK.fullmatch(head.header[index]) for index in (before, firsts[0] + 1)) and are_alleles(stray, named):
+        raise InputError(
+            f"{name}: the column before {shorten(head.header[firsts[0]])} holds alleles but has no name, so each locus "
+            "seems to be named over its second column. Put each name over the first of its two columns, or over both."
+        )
 
 
 def _shared_name(first: str, second: str) -> str | None:

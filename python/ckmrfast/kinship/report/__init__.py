@@ -148,15 +148,16 @@ def _methods(result: KinResult) -> str:
             "alleles were all but the commonest, and its heterozygosity was tested by the normal approximation."
         )
     if s.qc:
+        test = "" if result.internal.groups[0].calls.baseline.panel.observations.uncertain else "Butler-Stephens "
         rule = (
-            f"a two-sided Butler-Stephens heterozygosity p-value below {s.sample_p:g}, a"
+            f"a two-sided {test}heterozygosity p-value below {s.sample_p:g}, a"
             if s.strict
-            else "a Butler-Stephens heterozygosity score or a"
+            else f"a {test}heterozygosity score or a"
         )
         text += [
             f"Loci were kept with a minor allele frequency of at least {s.min_maf:g}, a null frequency of at most "
             f"{s.max_null:g}, a call rate of at least {s.min_call_rate:g} and a two-sided heterozygosity p-value above "
-            f"{s.locus_p:g} ({s.resamples:,} bootstrap resamples), one to a clone, and pruned at r² {s.max_r2:g}.",
+            f"{s.locus_p:g} (up to {s.resamples:,} bootstrap resamples), one to a clone, and pruned at r² {s.max_r2:g}.",
             f"Samples were dropped for {rule} genotype log-likelihood over {s.sample_z:g} robust SDs from the median, "
             f"for too many no-calls (at most {s.max_no_calls:.0%}), or for too many apparent relatives.",
         ]

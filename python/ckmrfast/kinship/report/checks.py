@@ -67,7 +67,7 @@ def _samples(group: Group, result: KinResult) -> Section:
                 partial(_outliers, samples, passed, result.settings.sample_z),
             ),
             Plot(
-                "The Butler-Stephens chance of more heterozygous loci than were seen. It is flat if theory holds; "
+                "The chance of more heterozygous loci than were seen. It is flat if theory holds; "
                 "real samples usually pile up at both ends.",
                 partial(_histogram, samples["heterozygosity_p"], passed, 1.0, "Heterozygosity p-value", "Samples"),
             ),

@@ -15,7 +15,7 @@ def pairs(table, *kinships):
 
 
 def hits(called, true):
-    return f"{len(called & true):,} of {len(true):,} found, and {len(called - true):,} others called"
+    return f"{len(called & true):,} of {len(true):,} found, and {len(called - true):,} more called"
 
 
 def interval(value):
@@ -66,7 +66,7 @@ def abundances(data):
     yield "Speartooth sharks", "Adults", interval(fit.adults), "2,020, with two rivers"
     folder = data / "bearded-seal"
     tables = {name: folder / f"{name}.csv" for name in ("samples", "life_table")}
-    held = {"fix": {"mortality_factor": 1}, "gestation_years": 1, "retention": 0.9974, "draws": 0}
+    held = {"fixed": {"mortality_factor": 1}, "gestation_years": 1, "retention": 0.9974, "draws": 0}
     for males, what, published in ((1, "Total", "231,814"), ("free", "Total, `--breeding-males free`", "408,652")):
         fit = ckmrfast.fit(folder / "pairs.csv", breeding_males=males, **tables, **held)
         yield "Bearded seals", what, interval(fit.total), published

@@ -117,17 +117,16 @@ def design_row(run, case, fits):
         "Predicted pairs": f"{expected.filter(['hsp', 'fsp', 'pop']).sum():.0f}",
         "Predicted dispersion": f"{expected['dispersion']:.2f}",
     }
-    # The SD of growth is known to err on the large side, and the manual says by how much.
-    for title, ours, column, most in (
-        ("SD of log adults", "cv_adults", "error", 1.2),
-        ("SD of survival", "sd_adult_survival", "survival", 1.2),
-        ("SD of growth", "sd_growth", "growth", np.sqrt(expected["dispersion"]) * 1.2),
+    for title, ours, column in (
+        ("SD of log adults", "cv_adults", "error"),
+        ("SD of survival", "sd_adult_survival", "survival"),
+        ("SD of growth", "sd_growth", "growth"),
     ):
         row[title] = ""
         if expected[ours] > 0:
             ratio = expected[ours] / (spread := fits[column].std())
             row[title] = f"{expected[ours]:.3f} / {spread:.3f} = {ratio:.2f}"
-            targets.append((ratio, 0.8, most, ratio / np.sqrt(2 * len(fits))))
+            targets.append((ratio, 0.8, 1.2, ratio / np.sqrt(2 * len(fits))))
     return row | {"Verdict": run.verdict(*targets)}
 
 

@@ -67,8 +67,13 @@ def abundances(data):
     folder = data / "bearded-seal"
     tables = {name: folder / f"{name}.csv" for name in ("samples", "life_table")}
     held = {"fixed": {"mortality_factor": 1}, "gestation_years": 1, "retention": 0.9974, "draws": 0}
-    for males, what, published in ((1, "Total", "231,814"), ("free", "Total, `--breeding-males free`", "408,652")):
-        fit = ckmrfast.fit(folder / "pairs.csv", breeding_males=males, **tables, **held)
+    one_cohort = {"model": "sexes", "fixed": {"mortality_factor": 1, "male_effect": 1}}
+    for what, options, published in (
+        ("Total", {}, "231,814"),
+        ("Total, with the paternal half sibs of one cohort", one_cohort, "231,814"),
+        ("Total, `--breeding-males free`", {"breeding_males": "free"}, "408,652"),
+    ):
+        fit = ckmrfast.fit(folder / "pairs.csv", **tables, **held | options)
         yield "Bearded seals", what, interval(fit.total), published
 
 

@@ -157,7 +157,8 @@ def _methods(result: KinResult) -> str:
         text += [
             f"Loci were kept with a minor allele frequency of at least {s.min_maf:g}, a null frequency of at most "
             f"{s.max_null:g}, a call rate of at least {s.min_call_rate:g} and a two-sided heterozygosity p-value above "
-            f"{s.locus_p:g} (up to {s.resamples:,} bootstrap resamples), one to a clone, and pruned at r² {s.max_r2:g}.",
+            f"{s.locus_p:g} (up to {s.resamples:,} bootstrap resamples), one to a clone, "
+            f"and pruned at r² {s.max_r2:g}.",
             f"Samples were dropped for {rule} genotype log-likelihood over {s.sample_z:g} robust SDs from the median, "
             f"for too many no-calls (at most {s.max_no_calls:.0%}), or for too many apparent relatives.",
         ]

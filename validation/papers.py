@@ -4,7 +4,7 @@ import tomllib
 
 import numpy as np
 
-from ckmrfast.estimate import number
+from ckmrfast.estimate import Estimate, number
 from ckmrfast.population.survival import survival
 from ckmrfast.population.total import total
 from validation.harness import EXAMPLES
@@ -49,11 +49,10 @@ def comparisons(draws):
 
 def comparison_row(run, label, paper, values, quantiles):
     ours = np.quantile(values, quantiles)
-    interval = "{} ({} to {})".format
     return {
         "Quantity": label,
-        "Paper": interval(*map(number, paper)),
-        "ckmrfast": interval(*map(number, ours)),
+        "Paper": Estimate(*paper),
+        "ckmrfast": Estimate(*ours),
         "Difference": f"{ours[0] - paper[0]:+.3f}" if paper[0] < 1 else f"{ours[0] / paper[0] - 1:+.0%}",
         "Verdict": run.verdict((paper[0], *ours[1:], 0)),
     }

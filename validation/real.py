@@ -6,7 +6,6 @@ from pathlib import Path
 import pandas as pd
 
 import ckmrfast
-from ckmrfast.estimate import number
 
 
 def pairs(table, *kinships):
@@ -16,10 +15,6 @@ def pairs(table, *kinships):
 
 def hits(called, true):
     return f"{len(called & true):,} of {len(true):,} found, and {len(called - true):,} more called"
-
-
-def interval(value):
-    return f"{number(value.estimate)} ({number(value.lower)} to {number(value.upper)})"
 
 
 def pedigrees(data):
@@ -61,9 +56,9 @@ def abundances(data):
         found = ckmrfast.kin(genotypes, samples=samples, false_positives=false)
         adults = ckmrfast.fit(found, samples=samples, survival=0.93, draws=0).adults
         option = f", `--false-positives {false}`" if false else ""
-        yield "White sharks", f"Adults, with survival 0.93{option}", interval(adults), "750, from other samples"
+        yield "White sharks", f"Adults, with survival 0.93{option}", adults, "750, from other samples"
     fit = ckmrfast.fit(data / "speartooth" / "comparisons.csv", retention=0.92, draws=0)
-    yield "Speartooth sharks", "Adults", interval(fit.adults), "2,020, with two rivers"
+    yield "Speartooth sharks", "Adults", fit.adults, "2,020, with two rivers"
     folder = data / "bearded-seal"
     tables = {name: folder / f"{name}.csv" for name in ("samples", "life_table")}
     held = {"fixed": {"mortality_factor": 1}, "gestation_years": 1, "retention": 0.9974, "draws": 0}
@@ -74,7 +69,7 @@ def abundances(data):
         ("Total, `--breeding-males free`", {"breeding_males": "free"}, "408,652"),
     ):
         fit = ckmrfast.fit(folder / "pairs.csv", **tables, **held | options)
-        yield "Bearded seals", what, interval(fit.total), published
+        yield "Bearded seals", what, fit.total, published
 
 
 def tables(_):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -92,7 +93,7 @@ class Calls:
         """The number of pairs of a kinship within the group."""
         return int((self.candidates["within"] & (self.candidates["kinship"] == kinship)).sum())
 
-    @property
+    @cached_property
     def disputed(self) -> int:
         """The half-sib calls that KING puts in the first degree, if they outnumber the calls of that degree."""
         table = self.candidates

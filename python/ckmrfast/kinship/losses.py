@@ -35,18 +35,18 @@ def commonest_reasons(reasons: pd.Series[str]) -> str:
     return "; ".join(f"{count:,} {reason}" for reason, count in counts.items())
 
 
-def _without(reasons: pd.Series[str], pattern: str) -> pd.Series[str]:
+def _begin_with(reasons: pd.Series[str], pattern: str) -> pd.Series[bool]:
     kinds = reasons.drop_duplicates()  # so that each is matched once, and not once a locus
-    return reasons[~reasons.isin(kinds[kinds.str.match(pattern)])]
+    return reasons.isin(kinds[kinds.str.match(pattern)])
 
 
 def refuse_failed_loci(loci: pd.DataFrame, settings: KinSettings) -> None:
     """Refuse a panel in which most loci fail one check of their genotypes: the rest are no more to be trusted."""
     if settings.strict or settings.locus_p > KinSettings.locus_p or settings.max_null < KinSettings.max_null:
         return  # the user has asked for heavy losses
-    reasons = _without(loci["reason"], f"{_BY_DESIGN}|no calls|call rate")
+    reasons = loci["reason"][~_begin_with(loci["reason"], f"{_BY_DESIGN}|no calls|call rate")]
     for start, (cause, option) in _CAUSES.items():
-        failed = reasons.drop(_without(reasons, start).index)
+        failed = reasons[_begin_with(reasons, start)]
         if len(reasons) >= _FEWEST_LOCI and len(failed) > len(reasons) / 2:
             raise InputError(
                 f"{len(failed):,} of the {len(reasons):,} loci that could be tested fail one check ({failed.iloc[0]}), "
@@ -57,7 +57,7 @@ def refuse_failed_loci(loci: pd.DataFrame, settings: KinSettings) -> None:
 def losses(loci: pd.DataFrame, samples: pd.Series[str]) -> list[str]:
     """Warn of a large share of loci or samples that were dropped for anything but rarity."""
     found = []
-    reasons = _without(loci["reason"], _BY_DESIGN)
+    reasons = loci["reason"][~_begin_with(loci["reason"], _BY_DESIGN)]
     faults = reasons.drop(spare_loci(loci))
     dropped = (
         f"{(reasons != '').sum():,} of the {len(reasons):,} loci that are not rare were dropped "

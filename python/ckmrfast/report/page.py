@@ -18,7 +18,7 @@ from markupsafe import Markup, escape
 from ckmrfast.estimate import Estimate, as_limit, number
 from ckmrfast.report.findings import Findings, Headline, Listing, Plot
 from ckmrfast.tables.text import FilePath
-from ckmrfast.wording import by_weight, without_folders
+from ckmrfast.wording import by_weight, counted, without_folders
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -92,6 +92,7 @@ def _template(name: str, paths: Sequence[FilePath] = ()) -> jinja2.Template:
         optimized=False,
         finalize=named,
     )
+    environment.globals["counted"] = counted
     return environment.get_template(name)
 
 

@@ -226,7 +226,7 @@ void wide_loci_equal_plain_loops(std::size_t samples, std::size_t loci, double m
 void many_alleles_equal_plain_loops() {
   constexpr std::size_t kAlleles = 40;
   constexpr std::uint32_t kSamples = 1000;
-  std::mt19937_64 random(1);
+  std::mt19937_64 random(kAlleles);
   const std::size_t size = genotype_count(kAlleles) + 1;
   WideTable table(size * size);
   for (double& value : table) value = static_cast<double>(random() % 100) / 1e4;

@@ -20,6 +20,7 @@ add_library(core STATIC
   cpp/src/bootstrap.cpp
   cpp/src/bounds.cpp
   cpp/src/butler_stephens.cpp
+  cpp/src/correlated.cpp
   cpp/src/draw_pairs.cpp
   cpp/src/duplicates.cpp
   cpp/src/frequencies.cpp
@@ -27,6 +28,7 @@ add_library(core STATIC
   cpp/src/genotype_matrix.cpp
   cpp/src/groups.cpp
   cpp/src/heterozygosity.cpp
+  cpp/src/pages.cpp
   cpp/src/pair_text.cpp
   cpp/src/parallel.cpp
   cpp/src/score.cpp

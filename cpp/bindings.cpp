@@ -16,6 +16,7 @@
 #include "ckmrfast/screen.hpp"
 #include "src/band.hpp"
 #include "src/bootstrap.hpp"
+#include "src/correlated.hpp"
 #include "src/draw_pairs.hpp"
 #include "src/pair_text.hpp"
 
@@ -50,6 +51,18 @@ template <class Function>
 auto without_gil(Function function) {
   const py::gil_scoped_release release;
   return function();
+}
+
+// An array with an item of this `shape` for each index below `count`, which `make` returns without the GIL.
+template <class Scalar, class Function>
+Array<Scalar> tabulated(std::size_t count, std::vector<std::size_t> shape, Function make) {
+  shape.insert(shape.begin(), count);
+  Array<Scalar> array(shape);
+  auto* out = reinterpret_cast<decltype(make(0))*>(array.mutable_data());
+  without_gil([&] {
+    for (std::size_t i = 0; i < count; ++i) out[i] = make(i);
+  });
+  return array;
 }
 
 // Takes the GIL back now and then, to notice Ctrl-C and to report progress.
@@ -106,38 +119,41 @@ struct PairWriter {
   std::vector<std::string> names;
 };
 
+Array<std::uint8_t> to_packed(const GenotypeMatrix& matrix) {
+  Array<std::uint8_t> packed({matrix.rows(), (matrix.columns() + 3) / 4});
+  matrix.to_packed({packed.mutable_data(), static_cast<std::size_t>(packed.size())});
+  return packed;
+}
+
 void bind_matrix(py::module_& module) {
   py::class_<GenotypeMatrix>(module, "GenotypeMatrix")
       .def(py::init([](const Array<std::uint8_t>& packed, std::size_t columns) {
         if (packed.ndim() != 2) throw std::invalid_argument("packed genotypes have two dimensions");
-        return GenotypeMatrix::from_packed({packed.data(), static_cast<std::size_t>(packed.size())},
-                                           static_cast<std::size_t>(packed.shape(0)), columns);
+        const std::span bytes(packed.data(), static_cast<std::size_t>(packed.size()));
+        const auto rows = static_cast<std::size_t>(packed.shape(0));
+        return without_gil([&] { return GenotypeMatrix::from_packed(bytes, rows, columns); });
       }))
+      .def("__reduce__",
+           [](const GenotypeMatrix& matrix) {
+             return py::make_tuple(py::type::of<GenotypeMatrix>(), py::make_tuple(to_packed(matrix), matrix.columns()));
+           })
       .def_property_readonly("rows", &GenotypeMatrix::rows)
       .def_property_readonly("columns", &GenotypeMatrix::columns)
       .def("transposed", &GenotypeMatrix::transposed, py::call_guard<py::gil_scoped_release>())
-      .def("take", [](const GenotypeMatrix& matrix,
-                      const Array<std::uint32_t>& rows) { return matrix.take_rows(items<std::uint32_t>(rows)); })
-      .def("packed",
-           [](const GenotypeMatrix& matrix) {
-             Array<std::uint8_t> packed({matrix.rows(), (matrix.columns() + 3) / 4});
-             matrix.to_packed({packed.mutable_data(), static_cast<std::size_t>(packed.size())});
-             return packed;
+      .def("take",
+           [](const GenotypeMatrix& matrix, const Array<std::uint32_t>& array) {
+             const auto rows = items<std::uint32_t>(array);
+             return without_gil([&] { return matrix.take_rows(rows); });
            })
+      .def("packed", to_packed)
       .def("counts",
            [](const GenotypeMatrix& matrix) {
-             std::vector<Counts> counts(matrix.rows());
-             for (std::size_t r = 0; r < counts.size(); ++r) counts[r] = matrix.counts(r);
-             return to_array<std::uint32_t>(counts, {4});
+             return tabulated<std::uint32_t>(matrix.rows(), {4}, [&](std::size_t r) { return matrix.counts(r); });
            })
       .def("shared_calls", [](const GenotypeMatrix& matrix, const Array<Pair>& array) {
         const auto pairs = items<Pair>(array);
-        std::vector<std::uint32_t> shared(pairs.size());
-        without_gil([&] {
-          return std::ranges::transform(pairs, shared.begin(),
-                                        [&](const Pair& pair) { return matrix.shared_calls(pair.first, pair.second); });
-        });
-        return to_array<std::uint32_t>(shared);
+        return tabulated<std::uint32_t>(
+            pairs.size(), {}, [&](std::size_t i) { return matrix.shared_calls(pairs[i].first, pairs[i].second); });
       });
 }
 
@@ -148,9 +164,8 @@ void bind_loci(py::module_& module) {
       .value("EITHER", NoCallModel::kEither)
       .finalize();
   module.def("estimate_frequencies", [](const Array<std::uint32_t>& counts, NoCallModel model) {
-    std::vector<Frequency> result;
-    for (const Counts& locus : items<Counts>(counts)) result.push_back(estimate_frequency(locus, model));
-    return to_array<double>(result, {2});
+    const auto loci = items<Counts>(counts);
+    return tabulated<double>(loci.size(), {2}, [&](std::size_t l) { return estimate_frequency(loci[l], model); });
   });
   module.def("bootstrap", [](const Array<std::uint32_t>& counts, NoCallModel model, unsigned resamples, double enough,
                              std::uint64_t seed, unsigned threads, py::handle progress) {
@@ -159,18 +174,22 @@ void bind_loci(py::module_& module) {
     return to_array<double>(
         without_gil([&] { return sequential_bootstrap(loci, model, resamples, enough, seed, execution); }), {4});
   });
+  module.def("correlated", [](const Array<std::int8_t>& array, double limit, unsigned threads, py::handle progress) {
+    const auto calls = items<std::int8_t>(array);
+    const auto loci = static_cast<std::size_t>(array.shape(0));
+    const auto samples = static_cast<std::size_t>(array.shape(1));
+    const Execution execution = watched(threads, progress);
+    return to_array<std::int64_t>(without_gil([&] { return correlated(calls, loci, samples, limit, execution); }));
+  });
   module.def("genopair_matrices", [](const Array<double>& frequencies, double error) {
-    std::vector<std::array<Table, 3>> result;
-    for (const Frequency f : items<Frequency>(frequencies)) result.push_back(genopair_matrices(f, error));
-    return to_array<double>(result, {3, 4, 4});
+    const auto loci = items<Frequency>(frequencies);
+    return tabulated<double>(loci.size(), {3, 4, 4}, [&](std::size_t l) { return genopair_matrices(loci[l], error); });
   });
   module.def("lod_tables", [](const Array<double>& frequencies, const Kinship& kinship, const Kinship& versus,
                               bool score_no_calls, double error) {
-    std::vector<Table> result;
-    for (const Frequency f : items<Frequency>(frequencies)) {
-      result.push_back(lod_table(f, kinship, versus, score_no_calls, error));
-    }
-    return to_array<double>(result, {4, 4});
+    const auto loci = items<Frequency>(frequencies);
+    return tabulated<double>(loci.size(), {4, 4},
+                             [&](std::size_t l) { return lod_table(loci[l], kinship, versus, score_no_calls, error); });
   });
   module.def("draw_pairs", [](const Array<double>& chances, const std::vector<Array<double>>& tables,
                               const std::vector<py::ssize_t>& rows, const Array<double>& array, std::uint64_t seed) {
@@ -244,7 +263,7 @@ void bind_pairs(py::module_& module) {
       },
       "by_sample"_a, "tables"_a, "pairs"_a, "threads"_a, "wide"_a = py::list());
   module.def("plan_duplicates", [](const GenotypeMatrix& by_locus, double tolerance) {
-    const DuplicateScreen plan = plan_duplicates(by_locus, tolerance);
+    const DuplicateScreen plan = without_gil([&] { return plan_duplicates(by_locus, tolerance); });
     return py::make_tuple(to_array<std::uint32_t>(plan.loci), to_array<double>(plan.tables, {4, 4}), plan.threshold);
   });
   module.def("confirm_duplicates", [](const GenotypeMatrix& by_sample, const Array<Pair>& array, unsigned threads) {

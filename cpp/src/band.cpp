@@ -8,10 +8,13 @@
 namespace ckmrfast {
 namespace {
 
-// A slice ends at the first whole tree of bundles after this many entries, so its table is about 200 KB.
+// A slice ends at the first whole tree of bundles after this many entries, so its table is about 100 KB.
 constexpr std::size_t kEnoughEntries = 1200;
 constexpr std::size_t kEntryTerms = kBlockColumns / kTermBytes;
 constexpr std::size_t kMostEntries = (1U << 16U) / kEntryTerms;
+// A slice has at least this many bundles, and so a chunk has few enough trees for their sums to fit 15 bits.
+constexpr std::size_t kFewestBundles = (kMostEntries - 1) / kMostBandRows;
+static_assert(255 * (kMostChunkBundles / kFewestBundles + 1) < 1 << 15);
 
 // The keys that some row has. `marks` is left with a one for each.
 std::vector<std::uint16_t> distinct(std::span<const std::uint16_t> keys, std::span<std::uint16_t> marks) {

@@ -15,7 +15,7 @@ namespace ckmrfast {
 void check_stop(const std::atomic<bool>* stop);
 
 // A block's table is made once for all the rows of a band. Beyond this many, their sums crowd it out of the L2 cache.
-inline constexpr std::size_t kMostBandRows = 1024;
+inline constexpr std::size_t kMostBandRows = 2048;
 
 // How many of `rows` to give a thread at a time: as many as still leaves each thread a long tile and a short one.
 std::size_t tile_rows(std::size_t rows, std::size_t threads);

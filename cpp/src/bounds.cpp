@@ -13,9 +13,6 @@
 namespace ckmrfast {
 namespace {
 
-// Bundles between one chance to give up a row and the next. Their sums must fit 15 bits.
-constexpr std::size_t kChunkBundles = 96;
-static_assert(255 * kChunkBundles < 1 << 15);
 // A byte has 255 steps; aligning the commonest entry uses the rest.
 constexpr double kSteps = 255 - kTreeTerms;
 constexpr double kLargestWeight = 4096;
@@ -157,7 +154,7 @@ void lay_out(Chunk& chunk, std::span<const Group> groups, const Bounds& bounds) 
     chunk.starts.push_back(chunk.starts.back() + static_cast<std::uint32_t>(group.observations()));
   }
   chunk.calls.resize(bounds.blocks * groups.size());
-  constexpr std::size_t kTogether = 4;  // blocks, so that a SNP is read in whole cache lines
+  constexpr std::size_t kTogether = 8;  // blocks, so that a SNP is read in whole cache lines
   for (std::size_t start = 0; start < bounds.blocks; start += kTogether) {
     for (std::size_t g = 0; g < groups.size(); ++g) {
       for (std::size_t block = start; block < std::min(start + kTogether, bounds.blocks); ++block) {
@@ -264,9 +261,16 @@ std::vector<Bundle> bundle_up(const std::vector<Group>& groups) {
   return bundles;
 }
 
-std::span<const Bundle> chunk_of(const std::vector<Bundle>& bundles, std::size_t index) {
-  const auto rest = std::span(bundles).subspan(index * kChunkBundles);
-  return rest.first(std::min(kChunkBundles, rest.size()));
+// The end of a chunk is a chance to give up a row, and costs about as much as 12 bundles.
+std::vector<std::span<const Bundle>> split_into_chunks(std::span<const Bundle> bundles) {
+  constexpr std::size_t kChances = 4;
+  constexpr std::size_t kStep = 2 * kTreeTerms;  // the usual slice
+  const std::size_t size = std::clamp(ceil_div(bundles.size(), kChances * kStep) * kStep, 6 * kStep, kMostChunkBundles);
+  std::vector<std::span<const Bundle>> chunks;
+  for (std::size_t first = 0; first < bundles.size(); first += size) {
+    chunks.push_back(bundles.subspan(first, std::min(size, bundles.size() - first)));
+  }
+  return chunks;
 }
 
 }  // namespace
@@ -321,12 +325,13 @@ Bounds::Bounds(const GenotypeMatrix& by_locus, std::span<const Table> tables, st
     const std::size_t quarter = kernel.lanes / 4;
     column_of_slot[slot] = slot - lane + 4 * (lane % quarter) + lane / quarter;
   }
-  const std::size_t snp_chunks = ceil_div(snp_bundles.size(), kChunkBundles);
-  chunks.resize(snp_chunks + ceil_div(wide_bundles.size(), kChunkBundles));
+  const auto snp_chunks = split_into_chunks(snp_bundles);
+  const auto wide_chunks = split_into_chunks(wide_bundles);
+  chunks.resize(snp_chunks.size() + wide_chunks.size());
   std::vector<std::vector<Reach>> sums(chunks.size());
   parallel_for(chunks.size(), 1, execution, [&](std::size_t c, std::size_t) {
-    sums[c] = c < snp_chunks ? fill<SnpPair>(chunks[c], pairs, chunk_of(snp_bundles, c), *this)
-                             : fill<Plane>(chunks[c], planes, chunk_of(wide_bundles, c - snp_chunks), *this);
+    sums[c] = c < snp_chunks.size() ? fill<SnpPair>(chunks[c], pairs, snp_chunks[c], *this)
+                                    : fill<Plane>(chunks[c], planes, wide_chunks[c - snp_chunks.size()], *this);
   });
   // Padding columns start too low to keep a row alive.
   for (std::size_t slot = 0; slot < kBlockColumns && blocks > 0; ++slot) {

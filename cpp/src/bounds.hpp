@@ -18,6 +18,7 @@ namespace ckmrfast {
 
 // Totals stay within plus or minus this, which leaves room in 32 bits for the limits on either side.
 inline constexpr std::int32_t kLargestTotal = 1 << 29;
+inline constexpr std::size_t kMostChunkBundles = 256;
 
 using Lookup = std::array<std::uint8_t, kLookupBytes>;
 

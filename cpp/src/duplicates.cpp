@@ -32,14 +32,34 @@ double mismatch_chance(const Counts& counts) {
   return 1 - same / (called * (called - 1));
 }
 
+// Each sample's no-calls at `loci`, counted in bytes side by side, which is far quicker than transposing.
+std::vector<std::uint32_t> no_calls_by_sample(const GenotypeMatrix& by_locus, std::span<const std::uint32_t> loci) {
+  constexpr std::size_t kRun = 255;
+  const std::size_t words = by_locus.words_per_row();
+  std::vector<std::uint32_t> counts(by_locus.columns());
+  for (std::size_t start = 0; start < loci.size(); start += kRun) {
+    std::vector<std::array<std::uint64_t, 4>> bytes(words);  // for the first to the fourth call of each packed byte
+    for (const std::uint32_t l : loci.subspan(start, std::min(kRun, loci.size() - start))) {
+      const std::uint64_t* row = by_locus.row(l);
+      for (std::size_t w = 0; w < words; ++w) {
+        const std::uint64_t both = row[w] & (row[w] >> 1U);
+        for (std::size_t k = 0; k < 4; ++k) bytes[w][k] += (both >> (2 * k)) & 0x0101010101010101U;
+      }
+    }
+    for (std::size_t s = 0; s < counts.size(); ++s) {
+      counts[s] += static_cast<std::uint8_t>(bytes[s / GenotypeMatrix::kCallsPerWord][s % 4] >> (8 * (s / 4 % 8)));
+    }
+  }
+  return counts;
+}
+
 // An even share of the loci, large enough that even the two worst samples should share kEnoughLoci. The most
 // variable loci alone would not do, since faulty ones are among them.
 std::vector<std::uint32_t> enough_of(const std::vector<std::uint32_t>& loci, const GenotypeMatrix& by_locus) {
   if (loci.size() <= kEnoughLoci) return loci;
-  const GenotypeMatrix by_sample = by_locus.take_rows(loci).transposed();
   std::vector<double> called{1, 1};
-  for (std::size_t s = 0; s < by_sample.rows(); ++s) {
-    const double share = 1 - by_sample.counts(s)[kNoCall] / static_cast<double>(loci.size());
+  for (const std::uint32_t no_calls : no_calls_by_sample(by_locus, loci)) {
+    const double share = 1 - no_calls / static_cast<double>(loci.size());
     if (share > 0) called.push_back(share);
   }
   std::ranges::partial_sort(called, called.begin() + 2);

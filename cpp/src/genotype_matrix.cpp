@@ -6,6 +6,7 @@
 #include <limits>
 #include <stdexcept>
 
+#include "pages.hpp"
 #include "parallel.hpp"
 
 namespace ckmrfast {
@@ -74,7 +75,7 @@ GenotypeMatrix::GenotypeMatrix(std::size_t rows, std::size_t columns)
     : rows_(checked_size(rows)),
       columns_(checked_size(columns)),
       stride_(ceil_div(columns, kCallsPerWord)),
-      words_(rows * stride_, kAllNoCalls) {}
+      words_(large_vector(rows * stride_, kAllNoCalls)) {}
 
 GenotypeMatrix GenotypeMatrix::from_packed(std::span<const std::uint8_t> bytes, std::size_t rows, std::size_t columns) {
   const std::size_t width = ceil_div(checked_size(columns), 4);

@@ -24,6 +24,9 @@ Scorer::Scorer(const Kernel& kernel, std::span<const Table> tables, std::size_t 
   if (tables.size() != loci) throw std::invalid_argument("there must be one table for each locus");
   tables_.resize(ceil_div(loci, GenotypeMatrix::kCallsPerWord) * GenotypeMatrix::kCallsPerWord);
   for (std::size_t l = 0; l < loci; ++l) tables_[l].values = tables[l];
+  if (kernel.arrange != nullptr) {
+    kernel.arrange(reinterpret_cast<double*>(tables_.data()), tables_.size() / GenotypeMatrix::kCallsPerWord);
+  }
   for (const WideLocus& locus : wide) {
     wide_.push_back({locus.observations.data(), locus.table.data(), table_side(locus.table.size())});
   }

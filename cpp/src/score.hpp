@@ -40,7 +40,7 @@ class Scorer {
   void add_wide(std::span<Pair> pairs) const;
 
   const Kernel* kernel_;
-  std::vector<AlignedTable> tables_;  // padded with zeros to whole words
+  std::vector<AlignedTable> tables_;  // in the kernel's order, and padded with zeros to whole words
   std::vector<Wide> wide_;
   std::size_t stride_ = 1;  // from one sample's observation to the next's
   std::vector<std::uint16_t> observations_;

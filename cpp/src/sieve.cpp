@@ -19,6 +19,8 @@ constexpr double kExactCost = 100;
 constexpr double kWorthwhile = 0.75;
 constexpr double kLeastFactor = 0.05;   // nearer zero, one locus would stretch the range of its chunk's bytes
 constexpr double kExcessSpread = 1.15;  // real unrelated pairs, over independent loci
+// Rounding lifts the bound above the score by about this many SDs of one locus, for each locus.
+constexpr double kLooseness = 0.025;
 constexpr std::size_t kPlanningLoci = 400;
 constexpr std::size_t kProbes = 1024;
 
@@ -90,14 +92,18 @@ Plan best_plan(const std::vector<Locus>& some, double weight, double threshold, 
     for (const double boldness : {0.1, 0.3, 0.6, 1.0}) {
       Plan plan{share, boldness * share / (1 - share) * (threshold - whole.mean) / whole.variance, 0};
       Moments sieved;
+      double drawn = 0;
       for (const Locus& locus : some) {
         const double f = plan.chance_of_draw(locus);
         sieved.add(locus, weight * f, [&](double x) { return plan.entry(x, f); });
-        plan.cost += f / static_cast<double>(some.size());
+        drawn += weight * f;
       }
-      const double z =
-          (plan.threshold(threshold, miss_rate) - sieved.mean) / std::sqrt(sieved.variance) / kExcessSpread;
-      plan.cost += kExactCost * std::erfc(z / std::numbers::sqrt2) / 2;
+      const auto passing = [](double z) { return std::erfc(z / kExcessSpread / std::numbers::sqrt2) / 2; };
+      const double z = (plan.threshold(threshold, miss_rate) - sieved.mean) / std::sqrt(sieved.variance);
+      // The pairs that pass the bound are scored at the drawn loci, and those that pass there at all loci.
+      plan.cost = drawn / weight / static_cast<double>(some.size()) *
+                      (1 + kExactCost * passing(z - kLooseness * std::sqrt(drawn))) +
+                  kExactCost * passing(z);
       if (plan.cost < best.cost) best = plan;
     }
     if (best.cost == cost_before) break;

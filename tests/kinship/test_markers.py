@@ -215,7 +215,10 @@ def test_null_alleles_and_structure_are_not_taken_for_depth():
     nulls = np.where(a + b == 4, 3, np.where(a == 2, b, a) + np.where(b == 2, a, b))
     drifted = np.hstack([rng.binomial(2, rng.beta(k, k, (1500, 1)), (1500, 50)) for k in (0.4, 1)])
     for calls in (nulls, drifted):
-        assert find_dropout(Observations.of_snps(pack(calls.astype(np.uint8)), 100), nulls=False) is None
+        assert (
+            find_dropout(Observations.of_snps(_core.GenotypeMatrix(pack(calls.astype(np.uint8)), 100)), nulls=False)
+            is None
+        )
 
 
 def test_rockfish_parents(data):

@@ -6,9 +6,9 @@ from scipy import sparse
 
 import ckmrfast
 import twins
+from ckmrfast import _core
 from ckmrfast.genotypes.observations import Block
 from ckmrfast.kinship.families import components
-from ckmrfast.kinship.locus_checks import correlated
 from ckmrfast.kinship.mixture import LINKAGE_RATIOS, Mixture, UpperPairs, fit_mixture, linkage_variance
 from ckmrfast.kinship.theory import Theory
 
@@ -93,16 +93,26 @@ def test_mixture_recovers_the_numbers_mean_and_spread():
     assert [fitted.counts[name] for name, *_ in kin] == pytest.approx([4000, 2000, 1500], rel=0.12)
 
 
-def test_pruning_equals_a_greedy_pass_over_numpy_correlations():
+@pytest.mark.parametrize("kernel", _core.available_kernels())
+@pytest.mark.parametrize(("samples", "missing", "limit"), [(200, 0.0, 0.3), (599, 0.3, 0.05), (41, 0.1, 0.4)])
+def test_pruning_equals_a_greedy_pass_over_numpy_correlations(monkeypatch, kernel, samples, missing, limit):
+    monkeypatch.setenv("CKMRFAST_KERNEL", kernel)
     rng = np.random.default_rng(4)
-    calls = twins.genotypes(200, 700).T
-    calls[350:] = np.where(rng.random((350, 200)) < rng.choice([0.05, 1.0], (350, 1)), calls[350:], 2 - calls[:350])
-    r2, kept = np.corrcoef(calls) ** 2, []
-    for locus in range(700):
-        if not np.any(r2[locus, kept] > 0.3):
+    calls = rng.binomial(2, rng.uniform(0.1, 0.9, (1400, 1)), (1400, samples))
+    calls[700:] = np.where(rng.random((700, samples)) < rng.random((700, 1)), calls[700:], 2 - calls[:700])
+    calls = np.ma.masked_where(rng.random(calls.shape) < missing, rng.permutation(calls))
+    centred = (calls - np.round(32 * calls.mean(axis=1, keepdims=True)) / 32).filled(0)
+    units = centred / np.maximum(np.linalg.norm(centred, axis=1, keepdims=True), 1e-9)
+    r2, kept = (units @ units.T) ** 2, []
+    partners = _core.correlated(calls.filled(-1), limit, 2, None)
+    for locus, partner in enumerate(partners):
+        if (best := r2[locus, kept].max(initial=0)) > limit:
+            assert partner in kept
+            assert r2[locus, partner] == pytest.approx(best)
+        else:
             kept.append(locus)
-    assert 400 < len(kept) < 600
-    assert np.flatnonzero(correlated(calls, 0.3) < 0).tolist() == kept
+    assert 800 < len(kept) < 1250
+    assert np.flatnonzero(partners < 0).tolist() == kept
 
 
 @pytest.mark.parametrize("links", [0, 100, 250, 2000])

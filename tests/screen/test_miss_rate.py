@@ -9,7 +9,7 @@ import twins
 from ckmrfast import _core
 from ckmrfast.genotypes.calls import pack
 
-SAMPLES, LOCI, RATE, SEEDS = 64, 6000, 0.3, 60
+SAMPLES, LOCI, RATE, SEEDS = 64, 10_000, 0.3, 60
 
 
 def panel(case):

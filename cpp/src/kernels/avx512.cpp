@@ -33,6 +33,13 @@ struct Avx512 {
   }
   static Bytes load(const std::uint8_t* bytes) { return _mm512_load_si512(reinterpret_cast<const Bytes*>(bytes)); }
   static void store(std::uint8_t* out, Bytes bytes) { _mm512_store_si512(reinterpret_cast<Bytes*>(out), bytes); }
+  static Sums load(const std::uint16_t* sums) {
+    return {reinterpret_cast<const Bytes*>(sums)[0], reinterpret_cast<const Bytes*>(sums)[1]};
+  }
+  static void store(std::uint16_t* out, const Sums& sums) {
+    reinterpret_cast<Bytes*>(out)[0] = sums.words;
+    reinterpret_cast<Bytes*>(out)[1] = sums.odd;
+  }
   static Bytes look_up(Bytes lookup, Bytes indices) { return _mm512_shuffle_epi8(lookup, indices); }
   static Bytes invert(Bytes bytes) { return _mm512_xor_si512(bytes, _mm512_set1_epi8(-1)); }
   static Bytes subtract_to_zero(Bytes a, Bytes b) { return _mm512_subs_epu8(a, b); }
@@ -54,6 +61,9 @@ struct Avx512 {
         _mm512_max_epi32(_mm512_max_epi32(update(0, even, weight), update(1, sums.odd, weight)),
                          _mm512_max_epi32(update(2, even, weight * 0x10000), update(3, sums.odd, weight * 0x10000)));
     return _mm512_cmpgt_epi32_mask(_mm512_set1_epi32(limit), most) != 0xffff;
+  }
+  static Bytes add_products(Bytes sums, Bytes bytes, std::uint32_t factors) {
+    return _mm512_add_epi16(sums, _mm512_maddubs_epi16(bytes, _mm512_set1_epi32(static_cast<std::int32_t>(factors))));
   }
   static Reals add_product(Reals sum, double factor, const double* values) {
     return _mm512_add_pd(sum, _mm512_mul_pd(_mm512_set1_pd(factor), _mm512_loadu_pd(values)));
@@ -95,7 +105,8 @@ void score_avx512(const double* tables, const std::uint64_t* const* first, const
 
 }  // namespace
 
-const Kernel kAvx512Kernel{"avx512", Avx512::kLanes, tabulate<Avx512>, bound<Avx512>, score_avx512, convolve<Avx512>};
+const Kernel kAvx512Kernel{"avx512", Avx512::kLanes, tabulate<Avx512>, bound<Avx512>,
+                           nullptr,  score_avx512,   convolve<Avx512>, multiply<Avx512>};
 
 }  // namespace ckmrfast
 #endif

@@ -18,12 +18,14 @@ namespace ckmrfast {
 
 // A sample's class in a group (see groups.hpp) is a 4-bit index into a 16-byte lookup.
 inline constexpr std::size_t kLookupBytes = 16;
-inline constexpr std::size_t kBlockColumns = 128;  // samples compared with one row at a time
-inline constexpr std::size_t kTreeTerms = 8;       // averaged in 8 bits before widening
-inline constexpr std::size_t kTermBytes = 8;       // a term's unit: the most by which an x86 address can scale an index
-inline constexpr std::size_t kScoreBatch = 64;     // pairs scored exactly at a time
-inline constexpr std::size_t kTaps = 17;           // coefficients convolved at a time
-inline constexpr std::size_t kConvolveStep = 32;   // outputs computed at a time
+inline constexpr std::size_t kBlockColumns = 64;  // samples compared with one row at a time: a cache line of bytes
+inline constexpr std::size_t kTreeTerms = 8;      // averaged in 8 bits before widening
+inline constexpr std::size_t kTermBytes = 8;      // a term's unit: the most by which an x86 address can scale an index
+inline constexpr std::size_t kScoreBatch = 64;    // pairs scored exactly at a time
+inline constexpr std::size_t kTaps = 17;          // coefficients convolved at a time
+inline constexpr std::size_t kConvolveStep = 32;  // outputs computed at a time
+inline constexpr std::size_t kProductRows = 4;    // of a matrix product, computed at a time
+inline constexpr std::size_t kProductColumns = 32;
 
 // One lookup, applied to a block's classes in one group. Both are offsets in bytes.
 struct Part {
@@ -76,11 +78,16 @@ struct Kernel {
   // Adds each live row's trees to its sums. A tree is the mean of eight shortfalls, rounded down at every level. The
   // last slice adds the offsets less weight x the sums to the totals, and a row lives on if one reaches its limit.
   void (*bound)(const BoundTask& task);
-  // Exact scores of kScoreBatch pairs of packed rows. `tables` holds 16 values for each of words x 32 loci.
+  // Unless null, it puts the tables of words x 32 loci, 16 values each, into the order that `score` reads.
+  void (*arrange)(double* tables, std::size_t words);
+  // Exact scores of kScoreBatch pairs of packed rows. The tables are 64-byte aligned.
   void (*score)(const double* tables, const std::uint64_t* const* first, const std::uint64_t* const* second,
                 std::size_t words, double* scores);
   // out[i] = sum over t of taps[t] * in[i - t], for i below count, a multiple of kConvolveStep.
   void (*convolve)(const double* in, const double* taps, std::size_t count, double* out);
+  // A matrix product of bytes up to 8, two terms at a step. `rows` is [step][row], each holding its two bytes twice.
+  // `columns` is [step][column][2] and `out` is [row][column], both 64-byte aligned.
+  void (*multiply)(const std::uint32_t* rows, const std::uint8_t* columns, std::size_t steps, std::uint16_t* out);
 };
 
 extern const Kernel kPortableKernel;
@@ -94,7 +101,7 @@ extern const Kernel kNeonKernel;
 
 const Kernel& select_kernel();
 
-// Table look-ups of doubles gain nothing from vectors narrower than 512 bits, so those kernels share this.
+// Look-ups of doubles gain nothing from vectors of 128 bits, so NEON shares this.
 void score_portable(const double* tables, const std::uint64_t* const* first, const std::uint64_t* const* second,
                     std::size_t words, double* scores);
 

@@ -7,15 +7,13 @@
 // Unrolled early, a loop's array of sums can live in registers. GCC would otherwise store it at every turn.
 #ifdef __GNUC__
 #define CKMRFAST_UNROLL _Pragma("GCC unroll 16")
-// An address left as a base and an index costs Intel's processors an extra step at each use.
-#define CKMRFAST_IN_REGISTER(pointer) asm("" : "+r"(pointer))
 #else
 #define CKMRFAST_UNROLL
-#define CKMRFAST_IN_REGISTER(pointer)
 #endif
 
 namespace ckmrfast {
 
+alignas(64) constexpr std::uint16_t kNoSums[kBlockColumns]{};
 alignas(64) constexpr std::int32_t kNoTotals[kBlockColumns]{};
 
 // Asks for the bytes that lie `ahead`, which need not exist.
@@ -91,21 +89,15 @@ void bound_rows(const BoundTask task) {
     }
     if constexpr (kLastSlice) prefetch<S, 4 * kBlockColumns>(task.totals + row * kBlockColumns, 16 * kBlockColumns);
     typename S::Sums sums[kVectors];
-    auto* carried = reinterpret_cast<decltype(&sums[0])>(task.sums + row * kBlockColumns);
+    std::uint16_t* carried = task.sums + row * kBlockColumns;
+    const std::uint16_t* before = task.first_slice ? kNoSums : carried;
     CKMRFAST_UNROLL
-    for (std::size_t v = 0; v < kVectors; ++v) sums[v] = task.first_slice ? typename S::Sums{} : carried[v];
+    for (std::size_t v = 0; v < kVectors; ++v) sums[v] = S::load(before + v * S::kLanes);
     for (; terms != end; terms += kTreeTerms) {
-      const std::uint8_t* entries[kTreeTerms];
-      CKMRFAST_UNROLL
-      for (std::size_t t = 0; t < kTreeTerms; ++t) {
-        entries[t] = task.table + terms[t] * kTermBytes;
-        if (t % 2 == 1) CKMRFAST_IN_REGISTER(entries[t]);  // the others are plain loads
-      }
       CKMRFAST_UNROLL
       for (std::size_t v = 0; v < kVectors; ++v) {
-        const auto two = [&](std::size_t t) {
-          return S::mean(S::load(entries[t] + v * S::kLanes), S::load(entries[t + 1] + v * S::kLanes));
-        };
+        const auto entry = [&](std::size_t t) { return S::load(task.table + v * S::kLanes + terms[t] * kTermBytes); };
+        const auto two = [&](std::size_t t) { return S::mean(entry(t), entry(t + 1)); };
         S::add(sums[v], S::invert(S::mean(S::mean(two(0), two(2)), S::mean(two(4), two(6)))));
       }
     }
@@ -117,7 +109,7 @@ void bound_rows(const BoundTask task) {
         alive |= S::flush(sums[v], task.weight, task.limits[row], task.offsets + v * S::kLanes,
                           task.first_chunk ? kNoTotals : totals, totals);
       } else {
-        carried[v] = sums[v];
+        S::store(carried + v * S::kLanes, sums[v]);
       }
     }
     if constexpr (kLastSlice) task.alive[row] = alive ? 1 : 0;
@@ -140,6 +132,23 @@ void convolve(const double* in, const double* taps, std::size_t count, double* o
     }
     for (std::size_t v = 0; v < kVectors; ++v) S::store(out + i + v * kWidth, sums[v]);
   }
+}
+
+template <class S>
+void multiply(const std::uint32_t* rows, const std::uint8_t* columns, std::size_t steps, std::uint16_t* out) {
+  constexpr std::size_t kVectors = 2 * kProductColumns / S::kLanes;
+  typename S::Bytes sums[kProductRows * kVectors];  // of 16 bits each
+  CKMRFAST_UNROLL
+  for (auto& sum : sums) sum = typename S::Bytes{};
+  for (std::size_t step = 0; step < steps; ++step, rows += kProductRows, columns += 2 * kProductColumns) {
+    CKMRFAST_UNROLL
+    for (std::size_t i = 0; i < kProductRows * kVectors; ++i) {
+      sums[i] = S::add_products(sums[i], S::load(columns + i % kVectors * S::kLanes), rows[i / kVectors]);
+    }
+  }
+  CKMRFAST_UNROLL
+  for (std::size_t i = 0; i < kProductRows * kVectors; ++i)
+    S::store(reinterpret_cast<std::uint8_t*>(out) + i * S::kLanes, sums[i]);
 }
 
 }  // namespace ckmrfast

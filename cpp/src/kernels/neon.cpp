@@ -18,6 +18,11 @@ struct Neon {
   static Bytes broadcast(const std::uint8_t* lookup) { return vld1q_u8(lookup); }
   static Bytes load(const std::uint8_t* bytes) { return vld1q_u8(bytes); }
   static void store(std::uint8_t* out, Bytes bytes) { vst1q_u8(out, bytes); }
+  static Sums load(const std::uint16_t* sums) { return {vld1q_u16(sums), vld1q_u16(sums + 8)}; }
+  static void store(std::uint16_t* out, const Sums& sums) {
+    vst1q_u16(out, sums.words);
+    vst1q_u16(out + 8, sums.odd);
+  }
   static Bytes look_up(Bytes lookup, Bytes indices) { return vqtbl1q_u8(lookup, indices); }
   static Bytes invert(Bytes bytes) { return vmvnq_u8(bytes); }
   static Bytes subtract_to_zero(Bytes a, Bytes b) { return vqsubq_u8(a, b); }
@@ -42,6 +47,10 @@ struct Neon {
                                      vmaxq_s32(update(2, vshrq_n_s32(even, 16)), update(3, vshrq_n_s32(odd, 16))));
     return vmaxvq_s32(most) >= limit;
   }
+  static Bytes add_products(Bytes sums, Bytes bytes, std::uint32_t factors) {
+    const Bytes products = vmulq_u8(bytes, vreinterpretq_u8_u32(vdupq_n_u32(factors)));
+    return vreinterpretq_u8_u16(vpadalq_u8(vreinterpretq_u16_u8(sums), products));
+  }
   static Reals add_product(Reals sum, double factor, const double* values) {
     return vaddq_f64(sum, vmulq_n_f64(vld1q_f64(values), factor));
   }
@@ -50,7 +59,8 @@ struct Neon {
 
 }  // namespace
 
-const Kernel kNeonKernel{"neon", Neon::kLanes, tabulate<Neon>, bound<Neon>, score_portable, convolve<Neon>};
+const Kernel kNeonKernel{"neon",  Neon::kLanes,   tabulate<Neon>, bound<Neon>,
+                         nullptr, score_portable, convolve<Neon>, multiply<Neon>};
 
 }  // namespace ckmrfast
 #endif

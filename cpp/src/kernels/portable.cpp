@@ -27,6 +27,12 @@ struct Portable {
     return each([&](std::size_t i) { return bytes[i]; });
   }
   static void store(std::uint8_t* out, const Bytes& bytes) { std::memcpy(out, bytes.lanes, kLanes); }
+  static Sums load(const std::uint16_t* in) {
+    Sums sums;
+    std::memcpy(sums.lanes, in, sizeof sums);
+    return sums;
+  }
+  static void store(std::uint16_t* out, const Sums& sums) { std::memcpy(out, sums.lanes, sizeof sums); }
   static Bytes look_up(const Bytes& lookup, const Bytes& indices) {
     return each([&](std::size_t i) { return lookup.lanes[indices.lanes[i]]; });
   }
@@ -50,6 +56,19 @@ struct Portable {
       alive |= totals[slot] >= limit;
     }
     return alive;
+  }
+  static Bytes add_products(Bytes sums, const Bytes& bytes, std::uint32_t factors) {
+    std::uint16_t words[kLanes / 2];
+    std::uint16_t twos[kLanes / 2];
+    std::memcpy(words, sums.lanes, kLanes);
+    std::memcpy(twos, bytes.lanes, kLanes);
+    // With one factor's bytes swapped, the high byte of a 16-bit product is the sum of both terms.
+    const auto swapped = static_cast<std::uint16_t>(factors >> 8U);
+    for (std::size_t i = 0; i < kLanes / 2; ++i) {
+      words[i] = static_cast<std::uint16_t>(words[i] + (static_cast<std::uint16_t>(twos[i] * swapped) >> 8U));
+    }
+    std::memcpy(sums.lanes, words, kLanes);
+    return sums;
   }
   static double add_product(double sum, double factor, const double* value) { return sum + factor * *value; }
   static void store(double* out, double value) { *out = value; }
@@ -82,7 +101,7 @@ void score_portable(const double* tables, const std::uint64_t* const* first, con
   }
 }
 
-const Kernel kPortableKernel{"portable",      Portable::kLanes, tabulate<Portable>,
-                             bound<Portable>, score_portable,   convolve<Portable>};
+const Kernel kPortableKernel{"portable", Portable::kLanes, tabulate<Portable>, bound<Portable>,
+                             nullptr,    score_portable,   convolve<Portable>, multiply<Portable>};
 
 }  // namespace ckmrfast

@@ -204,19 +204,18 @@ def _estimate_hidden(counts: NDArray[np.uint32], chances: Floats, model: _core.N
 class Observations:
     """Every sample at every locus. The first block holds the SNPs that are known by their calls, and may be empty.
 
-    `packed` has the two-bit calls of all the loci, which say at least what is called and what is heterozygous.
+    `by_locus` has the two-bit calls of all the loci, which say at least what is called and what is heterozygous.
     `reads` is the model of the read counts, if they are what is observed at the SNPs.
     """
 
-    packed: NDArray[np.uint8]
-    samples: int
+    by_locus: _core.GenotypeMatrix
     blocks: tuple[Block, ...]
     reads: ReadModel | None = None
 
     @classmethod
-    def of_snps(cls, packed: NDArray[np.uint8], samples: int) -> Observations:
+    def of_snps(cls, by_locus: _core.GenotypeMatrix) -> Observations:
         """Take two-bit calls, with a row for each locus."""
-        return cls(packed, samples, (Block(np.arange(len(packed))),))
+        return cls(by_locus, (Block(np.arange(by_locus.rows)),))
 
     @classmethod
     def of(cls, genotypes: Genotypes) -> Observations:
@@ -231,9 +230,11 @@ class Observations:
     def with_levels(self, codes: NDArray[np.uint16], chances: Floats) -> Observations:
         """Observe the SNPs by these `codes`, which tell a level of depth as well as a call."""
         snps, *others = self.blocks
-        block, packed = Block(snps.loci, 2, codes, chances), self.packed.copy()
+        block, packed = Block(snps.loci, 2, codes, chances), self.by_locus.packed()
         packed[snps.loci] = pack(block.shown.astype(np.uint8)[codes])
-        return replace(self, packed=packed, blocks=(Block(snps.loci[:0]), block, *others))
+        return replace(
+            self, by_locus=_core.GenotypeMatrix(packed, self.samples), blocks=(Block(snps.loci[:0]), block, *others)
+        )
 
     @property
     def uncertain(self) -> Block | None:
@@ -242,7 +243,7 @@ class Observations:
 
     @classmethod
     def _of_calls(cls, genotypes: Genotypes) -> Observations:
-        snps, many = cls.of_snps(genotypes.packed, len(genotypes.samples)), genotypes.many
+        snps, many = cls.of_snps(genotypes.matrix()), genotypes.many
         if many is None or genotypes.alleles is None:
             return snps
         alleles = np.array([len(genotypes.alleles[locus]) for locus in many.loci])
@@ -255,15 +256,15 @@ class Observations:
         return replace(snps, blocks=(Block(np.delete(snps.blocks[0].loci, many.loci)), *wide))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Observations, (self.packed, self.samples, self.blocks, self.reads)  # the core's matrices do not pickle
+        return Observations, (self.by_locus, self.blocks, self.reads)  # without what is cached
 
     def __len__(self) -> int:
-        return len(self.packed)
+        return self.by_locus.rows
 
-    @cached_property
-    def by_locus(self) -> _core.GenotypeMatrix:
-        """The two-bit calls, with a row for each locus."""
-        return _core.GenotypeMatrix(self.packed, self.samples)
+    @property
+    def samples(self) -> int:
+        """The number of samples."""
+        return self.by_locus.columns
 
     @cached_property
     def by_sample(self) -> _core.GenotypeMatrix:
@@ -288,16 +289,21 @@ class Observations:
             if block.codes is None or len(kept):
                 codes = None if block.codes is None else block.codes[kept]
                 blocks.append(replace(block, loci=position[block.loci[kept]], codes=codes))
-        return replace(self, packed=self.by_locus.take(loci).packed(), blocks=tuple(blocks))
+        return replace(self, by_locus=self.by_locus.take(loci), blocks=tuple(blocks))
 
     def take_samples(self, samples: Indices) -> Observations:
         """Return these samples, in this order."""
         blocks = [
             each if each.codes is None else replace(each, codes=each.codes.take(samples, 1)) for each in self.blocks
         ]
-        packed = self.by_sample.take(samples).transposed().packed()
-        return replace(self, packed=packed, samples=len(samples), blocks=tuple(blocks))
+        return replace(self, by_locus=self.by_sample.take(samples).transposed(), blocks=tuple(blocks))
 
+    @cached_property
+    def sample_counts(self) -> NDArray[np.uint32]:
+        """Each sample's counts of two-bit calls: the second is of heterozygotes, and the last of no-calls."""
+        return self.by_sample.counts()
+
+    @cached_property
     def counts(self) -> list[NDArray[np.uint32]]:
         """For each block, loci x observations: how many samples have each."""
         return [
@@ -309,7 +315,7 @@ class Observations:
 
     def estimate(self, model: _core.NoCallModel) -> list[Floats]:
         """Return each block's frequencies."""
-        return [block.estimate(counts, model) for block, counts in zip(self.blocks, self.counts(), strict=True)]
+        return [block.estimate(counts, model) for block, counts in zip(self.blocks, self.counts, strict=True)]
 
     def in_order(self, values: Sequence[ArrayLike]) -> NDArray[Any]:
         """Join each block's values, one for each locus, into one array in the order of the loci."""
@@ -355,7 +361,7 @@ class Observations:
         if not many:
             return self.by_locus, np.arange(len(self))
         loci = [np.delete(np.arange(len(self)), np.concatenate([block.loci for block in many]))]
-        rows = [self.packed[loci[0]]]
+        rows = [self.by_locus.take(loci[0]).packed()]
         for block in many:
             copies = block.copies.astype(np.uint8)
             copies[-1] = NO_CALL

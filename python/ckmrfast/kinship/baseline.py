@@ -131,7 +131,7 @@ def measure_baseline(panel: Panel, members: Indices, error: float, job: KinJob) 
 def _locate(panel: Panel, theory: Theory, pairs: Pairs) -> tuple[Floats, Floats]:
     """Return each pair's position and coverage."""
     uneven = panel.observations.uncertain  # then a deep pair has more than the typical pair's coverage
-    complete = not uneven and (panel.nulls or not panel.sample_counts[:, 3].any())
+    complete = not uneven and (panel.nulls or not panel.observations.sample_counts[:, 3].any())
     gaps = np.full(len(pairs), theory.gap) if complete else panel.score(theory.gaps, pairs)
     coverages = np.clip(gaps / theory.gap, LEAST_COVERAGE, None if uneven else 1)
     return panel.score(theory.centred, pairs) / (coverages * theory.gap), coverages

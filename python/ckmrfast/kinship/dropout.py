@@ -46,7 +46,7 @@ class Dropout:
         )
         lost = np.exp(-np.outer(*grids) / np.median(depths[0]))
         hidden = np.minimum(2 * lost / (1 + lost), _MOST_HIDDEN).ravel()
-        calls = unpack(observations.snps.packed, observations.samples)
+        calls = unpack(observations.snps.by_locus.packed(), observations.samples)
         steps = (_STEPS * rows).astype(np.uint16)[:, None] + columns.astype(np.uint16)
         weights = np.bincount(steps[calls >= 0], minlength=_STEPS**2).astype(float)
         levels = sort_into_levels(hidden, weights)
@@ -64,7 +64,7 @@ class Dropout:
 def find_dropout(observations: Observations, *, nulls: bool) -> Dropout | None:
     """Measure the lack of heterozygotes, if it is large or uneven. Where `nulls` are expected, it must be both."""
     snps = observations.snps
-    counts = snps.by_locus.counts()
+    counts = snps.counts[0]
     called = counts[:, :NO_CALL].sum(axis=1, dtype=float)
     freq_b = (counts[:, 1] / 2 + counts[:, 2]) / np.maximum(called, 1)
     telling = (np.abs(freq_b - 0.5) < 0.5 - _LEAST_FREQUENCY) & (called >= _LEAST_CALL_RATE * snps.samples)
@@ -75,7 +75,7 @@ def find_dropout(observations: Observations, *, nulls: bool) -> Dropout | None:
         return None  # as for most panels, at no further cost
     chosen = snps.take_loci(np.flatnonzero(telling))
     expected = chosen.sum_calls([chances[telling, None] * snps.blocks[0].scored()], np.arange(snps.samples))
-    shown, spread = _shown(chosen.by_sample.counts()[:, 1].astype(float), expected, np.ones(snps.samples, bool))
+    shown, spread = _shown(chosen.sample_counts[:, 1].astype(float), expected, np.ones(snps.samples, bool))
     if 1 - np.median(shown) < _SLIGHT:
         return None
     mixed = 1 - _structure(chosen, freq_b[telling])
@@ -103,7 +103,7 @@ def _structure(snps: Observations, freq_b: Floats) -> float:
     """About F_ST, the lack of heterozygotes that comes of pooling populations. Unlike depth, it makes samples alike."""
     loci = np.arange(0, len(snps), -(-len(snps) // _COMPARED_LOCI))
     samples = np.arange(0, snps.samples, -(-snps.samples // _COMPARED_SAMPLES))
-    calls, p = unpack(snps.take_loci(loci).take_samples(samples).packed, len(samples)), freq_b[loci, None]
+    calls, p = unpack(snps.take_loci(loci).take_samples(samples).by_locus.packed(), len(samples)), freq_b[loci, None]
     called = (calls >= 0).astype(float)
     scores = called * (calls - 2 * p)
     coancestries = scores.T @ scores / np.maximum((4 * p * (1 - p) * called).T @ called, 1)

@@ -22,8 +22,6 @@ _TAIL = 0.1  # only a p-value so near to 0 or 1 needs every resample
 _FEWEST_EACH_SIDE = 100  # resamples above and below the heterozygotes seen: together they give an SD to 5%
 _MOST_R2_SAMPLES = 600  # they give a correlation to about 0.04, and the time grows with their number
 _CHANCE_LOSS = 0.01  # the share of independent loci that may be lost to chance correlations
-_SCALE = 32  # whole multiples of 1/32 keep float32 sums exact, whatever the BLAS and its threads
-_BLOCK = 512  # loci whose correlations with all others are in memory at once
 _CLONE_MATE = "another SNP on its clone is kept"
 
 
@@ -48,13 +46,12 @@ def check_loci(panel: Panel, genotypes: Genotypes, job: KinJob) -> pd.DataFrame:
         ranked = ranked[~repeats]
     partners = np.full(len(table), "", object)
     if settings.max_r2 < 1:
-        job.progress("Pruning correlated loci", 0, 1)
         samples = job.some_of(panel.reference, _MOST_R2_SAMPLES)
         calls = _dosages(panel, samples, ranked)
         # In few samples, raise the limit to what chance alone gives: n r² is about chi-squared.
         chance = float(ndtri(_CHANCE_LOSS / max(len(ranked), 1))) ** 2 / max(len(samples), 1)
         limit = max(settings.max_r2, chance)
-        partner = correlated(calls, limit)
+        partner = _core.correlated(calls, limit, job.threads, partial(job.progress, "Pruning correlated loci"))
         reasons[ranked[partner >= 0]] = f"correlated with a kept locus (r² above {limit:.2g})"
         partners[ranked[partner >= 0]] = [genotypes.loci[locus] for locus in ranked[partner[partner >= 0]]]
     return table.assign(reason=reasons, correlated_with=partners)
@@ -107,34 +104,6 @@ def first_fault(faults: dict[str, Flags]) -> NDArray[np.object_]:
     return np.select(list(faults.values()), np.array(list(faults), object), "").astype(object)
 
 
-def correlated(calls: NDArray[np.int8], limit: float) -> Indices:
-    """For each row of loci x samples, return the earlier, kept row that it correlates with, or -1. No map is needed."""
-    called = calls >= 0
-    mean = np.where(called, calls, 0).sum(axis=1, keepdims=True) / np.maximum(called.sum(axis=1, keepdims=True), 1)
-    centred = np.where(called, _SCALE * calls - np.rint(_SCALE * mean).astype(np.int8), 0).astype(np.float32)
-    # A locus that does not vary correlates with none.
-    norms = np.sqrt(np.maximum(np.einsum("ls,ls->l", centred, centred), 1e-3))
-    partner, rows, kept = np.full(len(calls), -1, np.intp), np.arange(len(calls)), 0
-    for begin in range(0, len(calls), _BLOCK):
-        block = np.arange(begin, min(begin + _BLOCK, len(calls)))
-        end = kept + len(block)
-        # Rows that are dropped are overwritten, so a panel rich in linked loci costs little.
-        centred[kept:end], rows[kept:end] = centred[block], block
-        products = centred[kept:end] @ centred[:end].T
-        np.abs(products, out=products)
-        products /= norms[rows[:end]]
-        products[:, kept:] = np.tril(products[:, kept:], -1)
-        least = np.sqrt(limit) * norms[block]
-        for row in np.flatnonzero(products.max(axis=1) > least):
-            products[row, kept:] *= partner[block] < 0
-            if products[row].max() > least[row]:
-                partner[block[row]] = rows[products[row].argmax()]
-        left = kept + np.flatnonzero(partner[block] < 0)
-        centred[kept : kept + len(left)], rows[kept : kept + len(left)] = centred[left], rows[left]
-        kept += len(left)
-    return partner
-
-
 def _test_heterozygosity(panel: Panel, tested: Flags, job: KinJob) -> Floats:
     """Return the bootstrap's columns. The p-value is the predictive P(N_AB > n_AB) of Hillary et al. (2018, S2.2.1)."""
     columns = np.full((len(tested), len(_BOOTSTRAP_COLUMNS)), np.nan)
@@ -156,7 +125,7 @@ def _test_heterozygosity(panel: Panel, tested: Flags, job: KinJob) -> Floats:
 def _dosages(panel: Panel, samples: Indices, loci: Indices) -> NDArray[np.int8]:
     """Loci x samples: the copies of one allele, or -1. With many alleles it is the commonest."""
     chosen = panel.observations.take_samples(samples)
-    calls = unpack(chosen.packed[loci], len(samples))
+    calls = unpack(chosen.by_locus.take(loci).packed(), len(samples))
     row = np.full(len(chosen), -1)
     row[loci] = np.arange(len(loci))
     for block, frequencies in zip(chosen.blocks, panel.frequencies, strict=True):

@@ -62,7 +62,7 @@ def _choose_model(
         return MODELS[no_calls], []
     counts = [
         (block, own[_telling(block, own, settings)])
-        for block, own in zip(observations.blocks, observations.counts(), strict=True)
+        for block, own in zip(observations.blocks, observations.counts, strict=True)
     ]
     warnings: list[str] = []
     if no_calls == "null":

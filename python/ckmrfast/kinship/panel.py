@@ -44,13 +44,6 @@ class Panel:
     """Every sample's calls at `loci` of the `source`. Only the `reference` samples count toward the frequencies.
 
     Whatever has a row for each locus is a list, with an array for each of the `blocks`.
-
-    Attributes
-    ----------
-    all_counts
-        How many samples have each observation.
-    sample_counts
-        Each sample's counts of two-bit calls: the second is of heterozygotes, and the last of no-calls.
     """
 
     source: Observations
@@ -59,16 +52,13 @@ class Panel:
     model: _core.NoCallModel
     threads: int
     observations: Observations
-    all_counts: list[NDArray[np.uint32]]
-    sample_counts: NDArray[np.uint32]
 
     @classmethod
     def of(
         cls, source: Observations, loci: Indices, reference: Indices, model: _core.NoCallModel, threads: int
     ) -> Panel:
         """Take the `loci` from all those of the input."""
-        chosen = source.take_loci(loci)
-        return cls(source, loci, reference, model, threads, chosen, chosen.counts(), chosen.by_sample.counts())
+        return cls(source, loci, reference, model, threads, source.take_loci(loci))
 
     @property
     def blocks(self) -> tuple[Block, ...]:
@@ -80,8 +70,8 @@ class Panel:
         """Each locus's counts among the reference samples."""
         # Few samples are left out, as a rule, so subtracting them is the quick way to count.
         others = np.setdiff1d(np.arange(self.source.samples), self.reference, assume_unique=True)
-        left_out = self.observations.take_samples(others).counts()
-        return [every - some for every, some in zip(self.all_counts, left_out, strict=True)]
+        left_out = self.observations.take_samples(others).counts
+        return [every - some for every, some in zip(self.observations.counts, left_out, strict=True)]
 
     @cached_property
     def frequencies(self) -> list[Floats]:

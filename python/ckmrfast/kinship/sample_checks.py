@@ -44,7 +44,7 @@ def gross_outliers(panel: Panel, samples: Indices, settings: KinSettings) -> Fla
 
 def describe_samples(panel: Panel, samples: Indices) -> pd.DataFrame:
     """One row for each sample, with none dropped."""
-    counts = panel.sample_counts[samples]
+    counts = panel.observations.sample_counts[samples]
     called = counts[:, :3].sum(axis=1)
     return pd.DataFrame(
         {
@@ -107,7 +107,7 @@ def _heterozygosity_tails(panel: Panel, samples: Indices, expected: Floats) -> F
     """P(N_AB < n_AB) and P(N_AB > n_AB), by the Butler-Stephens distribution (Hillary et al. 2018, S2.2.2)."""
     # Frequencies from the same samples understate heterozygosity, by enough to shift every p-value.
     predicted = panel.sum_calls([expected[each.loci, None] * each.scored() for each in panel.blocks], panel.reference)
-    seen = panel.sample_counts[panel.reference, 1]
+    seen = panel.observations.sample_counts[panel.reference, 1]
     enough = predicted >= _FEWEST_HETEROZYGOUS
     scale = np.median(seen[enough] / predicted[enough]) if enough.any() else 1.0
     calls = panel.observations.by_sample.take(samples)
@@ -115,7 +115,7 @@ def _heterozygosity_tails(panel: Panel, samples: Indices, expected: Floats) -> F
 
 
 def _no_call_rate(panel: Panel, samples: Indices) -> Floats:
-    return np.asarray(panel.sample_counts[samples, 3] / len(panel.loci))
+    return np.asarray(panel.observations.sample_counts[samples, 3] / len(panel.loci))
 
 
 def _z(panel: Panel, samples: Indices, values: Sequence[Floats]) -> Floats:

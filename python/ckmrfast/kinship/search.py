@@ -133,7 +133,7 @@ def _check(
 ) -> _Checked:
     """Check each group. Only the `counted` samples go into its frequencies."""
     everyone = np.arange(len(genotypes.samples))
-    no_calls = source.by_sample.counts()[:, 3].astype(float)
+    no_calls = source.sample_counts[:, 3].astype(float)
     distinct = representatives(duplicates, no_calls, everyone[:0]) == everyone
     cleaned = {
         name: _clean(genotypes, source, group, distinct & counted, model, job) for name, group in members.items()

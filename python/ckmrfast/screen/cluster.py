@@ -34,7 +34,7 @@ class _Prepared:
         return _Prepared, (self._job, self._version)
 
     def __sizeof__(self) -> int:
-        return 4 * self._job.observations.packed.nbytes
+        return len(self._job.observations) * self._job.samples
 
     def rows(self, begin: int, end: int) -> Pairs:
         if self._version != __version__:

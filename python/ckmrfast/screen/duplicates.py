@@ -86,7 +86,7 @@ def duplicate_pairs(observations: Observations, tolerance: float, screen: Screen
     # Each allele of a locus, against all its others, is inherited as a SNP is. So the same margins serve.
     by_locus = observations.allele_columns()[0]
     loci, tables, threshold = _core.plan_duplicates(by_locus, tolerance)
-    chosen = Observations.of_snps(by_locus.take(loci).packed(), observations.samples)
+    chosen = Observations.of_snps(by_locus.take(loci))
     candidates = screen(ScreenJob(chosen, [tables], threshold, chosen.samples, step="Finding duplicates"))
     return make_pairs(*_core.confirm_duplicates(chosen.by_sample, candidates, threads).T[:2])
 
@@ -94,7 +94,7 @@ def duplicate_pairs(observations: Observations, tolerance: float, screen: Screen
 def _at_low_depth(observations: Observations, tolerance: float, screen: Screener, threads: int) -> Pairs:
     """The same rule, for the mismatches beyond those that one animal would show at each pair's depths."""
     frequencies = observations.estimate(_core.NoCallModel.MISSING)[1]
-    counts = observations.counts()[1]
+    counts = observations.counts[1]
     # What a locus tells of a typical pair: the chance that both have reads, and that unrelated animals differ.
     worth = frequencies[:, 0] * frequencies[:, 1] * (1 - counts[:, -1] / observations.samples) ** 2
     telling = np.flatnonzero((frequencies[:, :2].min(axis=1) > _LEAST_FREQUENCY) & (worth > 0))

@@ -73,7 +73,7 @@ def _fingerprint(job: ScreenJob) -> str:
     wide = [array for pair in observations.wide(job.tables) for array in pair]
     shortcut = [[job.miss_rate, job.seed]] if job.miss_rate else []
     shape = [job.samples, job.threshold, job.rows, job.first_column]
-    return digest(observations.snps.packed, job.tables[0], shape, *wide, *shortcut)
+    return digest(observations.snps.by_locus.packed(), job.tables[0], shape, *wide, *shortcut)
 
 
 def _in_order(workers: Workers, begins: range) -> Iterator[tuple[int, Pairs]]:

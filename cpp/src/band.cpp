@@ -106,14 +106,7 @@ std::size_t tile_rows(std::size_t rows, std::size_t threads) {
 }
 
 Band::Band(const Bounds& bounds, const Kernel& kernel, std::uint32_t begin, std::uint32_t end)
-    : bounds_(bounds),
-      kernel_(kernel),
-      begin_(begin),
-      rows_(end - begin),
-      table_(1),
-      alive_(rows_),
-      sums_(rows_),
-      totals_(rows_) {
+    : bounds_(bounds), kernel_(kernel), begin_(begin), rows_(end - begin), table_(1), sums_(rows_) {
   table_[0].calls.fill(255);
 }
 
@@ -138,7 +131,7 @@ std::vector<Slice> Band::plan(const Chunk& chunk) {
   return slices;
 }
 
-void Band::add_chunk(std::size_t c, std::size_t block, std::size_t rows) {
+void Band::add_chunk(std::size_t c, std::size_t block, Tally& tally) {
   const Chunk& chunk = bounds_.chunks[c];
   if (c == plans_.size()) plans_.push_back(plan(chunk));
   auto* table = reinterpret_cast<std::uint8_t*>(table_.data());
@@ -151,11 +144,11 @@ void Band::add_chunk(std::size_t c, std::size_t block, std::size_t rows) {
                       .classes = reinterpret_cast<const std::uint8_t*>(&chunk.calls[block * chunk.groups]),
                       .scratch = reinterpret_cast<std::uint8_t*>(scratch_.data()),
                       .entries = table + kBlockColumns});
-    kernel_.bound({.rows = rows,
+    kernel_.bound({.rows = tally.alive.size(),
                    .trees = slice.trees.data(),
                    .terms = slice.terms.data(),
                    .table = table,
-                   .alive = alive_.data(),
+                   .alive = tally.alive.data(),
                    .sums = reinterpret_cast<std::uint16_t*>(sums_.data()),
                    .first_slice = &slice == &plans_[c].front(),
                    .last_slice = &slice == &plans_[c].back(),
@@ -163,25 +156,34 @@ void Band::add_chunk(std::size_t c, std::size_t block, std::size_t rows) {
                    .weight = chunk.weight,
                    .offsets = chunk.offsets[block].slots.data(),
                    .limits = &chunk.limits[begin_],
-                   .totals = reinterpret_cast<std::int32_t*>(totals_.data())});
+                   .totals = reinterpret_cast<std::int32_t*>(tally.totals.data())});
   }
 }
 
-void Band::candidates(std::size_t block, std::size_t column_begin, const std::atomic<bool>* stop,
+void Band::candidates(std::size_t first_block, std::size_t column_begin, const std::atomic<bool>* stop,
                       std::vector<Pair>& out) {
-  const std::size_t first = block * kBlockColumns;
-  const auto alive = std::span(alive_).first(std::min(rows_, first + kBlockColumns - begin_));
-  std::ranges::fill(alive, 1);
+  const std::size_t count = std::min(kBlocks, bounds_.blocks - first_block);
+  for (std::size_t b = 0; b < count; ++b) {
+    tallies_[b].alive.assign(std::min(rows_, (first_block + b + 1) * kBlockColumns - begin_), 1);
+    tallies_[b].totals.resize(rows_);
+  }
   for (std::size_t c = 0; c < bounds_.chunks.size(); ++c) {
     check_stop(stop);
-    add_chunk(c, block, alive.size());
-    if (std::ranges::find(alive, 1) == alive.end()) return;
+    for (std::size_t b = 0; b < count; ++b) {
+      Tally& tally = tallies_[b];
+      if (std::ranges::find(tally.alive, 1) != tally.alive.end()) add_chunk(c, first_block + b, tally);
+    }
   }
-  for (std::uint32_t r = 0; r < alive.size(); ++r) {
-    if (alive[r] == 0) continue;
+  for (std::size_t b = 0; b < count; ++b) collect(first_block + b, tallies_[b], column_begin, out);
+}
+
+void Band::collect(std::size_t block, const Tally& tally, std::size_t column_begin, std::vector<Pair>& out) const {
+  const std::size_t first = block * kBlockColumns;
+  for (std::uint32_t r = 0; r < tally.alive.size(); ++r) {
+    if (tally.alive[r] == 0) continue;
     const std::int32_t limit = bounds_.chunks.back().limits[begin_ + r];
     for (std::size_t slot = 0; slot < kBlockColumns; ++slot) {
-      if (totals_[r].slots[slot] < limit) continue;
+      if (tally.totals[r].slots[slot] < limit) continue;
       const std::size_t j = first + bounds_.column_of_slot[slot];
       if (j > begin_ + r && j >= column_begin && j < bounds_.samples) {
         out.push_back({begin_ + r, static_cast<std::uint32_t>(j), 0});

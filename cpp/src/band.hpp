@@ -30,21 +30,32 @@ struct Slice {
   std::vector<std::uint16_t> terms;
 };
 
-// The upper bounds of up to kMostBandRows rows, one block of columns at a time.
+// The upper bounds of up to kMostBandRows rows, a few blocks of columns at a time.
 class Band {
  public:
+  // They go through each chunk together, so that a plan too large for any cache is fetched once for all of them.
+  static constexpr std::size_t kBlocks = 4;
+
   Band(const Bounds& bounds, const Kernel& kernel, std::uint32_t begin, std::uint32_t end);
 
-  // Appends the pairs in a block whose bound reaches the threshold.
-  void candidates(std::size_t block, std::size_t column_begin, const std::atomic<bool>* stop, std::vector<Pair>& out);
+  // Appends the pairs whose bound reaches the threshold, in up to kBlocks blocks.
+  void candidates(std::size_t first_block, std::size_t column_begin, const std::atomic<bool>* stop,
+                  std::vector<Pair>& out);
 
  private:
   struct alignas(64) BlockSums {
     std::array<std::uint16_t, kBlockColumns> slots;
   };
 
+  // What the chunks so far have made of one block.
+  struct Tally {
+    std::vector<std::uint8_t> alive;  // [row]
+    std::vector<BlockTotals> totals;  // [row]
+  };
+
   std::vector<Slice> plan(const Chunk& chunk);
-  void add_chunk(std::size_t c, std::size_t block, std::size_t rows);
+  void add_chunk(std::size_t c, std::size_t block, Tally& tally);
+  void collect(std::size_t block, const Tally& tally, std::size_t column_begin, std::vector<Pair>& out) const;
 
   const Bounds& bounds_;
   const Kernel& kernel_;
@@ -53,9 +64,8 @@ class Band {
   std::vector<std::vector<Slice>> plans_;  // [chunk], as far as any block has needed
   std::vector<BlockCalls> scratch_;
   std::vector<BlockCalls> table_;  // the first entry has no shortfall, and pads a row's terms to whole trees
-  std::vector<std::uint8_t> alive_;
   std::vector<BlockSums> sums_;
-  std::vector<BlockTotals> totals_;
+  std::array<Tally, kBlocks> tallies_;
 };
 
 }  // namespace ckmrfast

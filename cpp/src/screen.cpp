@@ -88,7 +88,8 @@ std::vector<Pair> Screen::rows(std::uint32_t row_begin, std::uint32_t row_end, s
   };
   for (std::size_t b = 0; s.bounds && b < bands; ++b) {
     Band band(*s.bounds, s.kernel, edge(b), edge(b + 1));
-    for (std::size_t block = std::max(edge(b) + 1, column_begin) / kBlockColumns; block < s.bounds->blocks; ++block) {
+    for (std::size_t block = std::max(edge(b) + 1, column_begin) / kBlockColumns; block < s.bounds->blocks;
+         block += Band::kBlocks) {
       band.candidates(block, column_begin, stop, candidates);
       // A part batch costs as much as a full one, so it waits for more.
       s.settle(candidates, candidates.size() / kSettled * kSettled, stop, found);

@@ -3,7 +3,6 @@
 #include <algorithm>
 #include <cmath>
 #include <limits>
-#include <numbers>
 #include <stdexcept>
 
 #include "groups.hpp"
@@ -42,10 +41,17 @@ struct Locus {
   }
 };
 
+// As a share of the whole screen's, when a share of the loci is drawn. The pairs that pass the sieve's bound are scored
+// at those loci, and the pairs that pass there are scored at all.
+double cost_of(double drawn, double passing_bound, double passing) {
+  return drawn * (1 + kExactCost * passing_bound) + kExactCost * passing;
+}
+
 struct Plan {
   double share = 1;  // the usual f
   double tilt = 0;
-  double cost = 1;  // as a share of the whole screen's
+  double cost = 1;
+  double slack = 0;  // of the sieve's bound over its score
 
   [[nodiscard]] double chance_of_draw(const Locus& locus) const {
     double most = 0;
@@ -98,12 +104,12 @@ Plan best_plan(const std::vector<Locus>& some, double weight, double threshold, 
         sieved.add(locus, weight * f, [&](double x) { return plan.entry(x, f); });
         drawn += weight * f;
       }
-      const auto passing = [](double z) { return std::erfc(z / kExcessSpread / std::numbers::sqrt2) / 2; };
-      const double z = (plan.threshold(threshold, miss_rate) - sieved.mean) / std::sqrt(sieved.variance);
-      // The pairs that pass the bound are scored at the drawn loci, and those that pass there at all loci.
-      plan.cost = drawn / weight / static_cast<double>(some.size()) *
-                      (1 + kExactCost * passing(z - kLooseness * std::sqrt(drawn))) +
-                  kExactCost * passing(z);
+      const auto passing = [&](double slack) {
+        const double gap = plan.threshold(threshold, miss_rate) - slack - sieved.mean;
+        return std::erfc(gap / std::sqrt(2 * sieved.variance) / kExcessSpread) / 2;
+      };
+      plan.slack = kLooseness * std::sqrt(drawn * sieved.variance);
+      plan.cost = cost_of(drawn / weight / static_cast<double>(some.size()), passing(plan.slack), passing(0));
       if (plan.cost < best.cost) best = plan;
     }
     if (best.cost == cost_before) break;
@@ -111,8 +117,8 @@ Plan best_plan(const std::vector<Locus>& some, double weight, double threshold, 
   return best;
 }
 
-// The share of some random pairs that pass. Among many relatives it is far above the plan's.
-double share_passing(const Sieve& sieve, std::uint64_t seed, const Execution& execution) {
+// The cost, going by some random pairs. Among many relatives it is far above the plan's.
+double tried_cost(const Sieve& sieve, double drawn, double slack, std::uint64_t seed, const Execution& execution) {
   const auto samples = static_cast<double>(sieve.by_locus.columns());
   Random random(seed, 1);
   std::vector<Pair> pairs(kProbes);
@@ -122,8 +128,11 @@ double share_passing(const Sieve& sieve, std::uint64_t seed, const Execution& ex
     if (pair.second >= pair.first) ++pair.second;
   }
   score_pairs(sieve.by_locus.transposed(), sieve.tables, sieve.wide, pairs, {execution.threads});
-  const auto passing = std::ranges::count_if(pairs, [&](const Pair& pair) { return pair.score >= sieve.threshold; });
-  return static_cast<double>(passing) / kProbes;
+  const auto passing = [&](double least) {
+    return static_cast<double>(std::ranges::count_if(pairs, [&](const Pair& pair) { return pair.score >= least; })) /
+           kProbes;
+  };
+  return cost_of(drawn, passing(sieve.threshold - slack), passing(sieve.threshold));
 }
 
 }  // namespace
@@ -168,7 +177,7 @@ std::optional<Sieve> plan_sieve(const GenotypeMatrix& by_locus, std::span<const 
   }
   // Giving up the sieve can only lose fewer pairs, so the bound holds whatever decides it.
   const double share = static_cast<double>(rows.size() + sieve.wide.size()) / static_cast<double>(loci);
-  if (share + kExactCost * share_passing(sieve, shortcut.seed, execution) > 1) return {};
+  if (tried_cost(sieve, share, plan.slack, shortcut.seed, execution) > 1) return {};
   return sieve;
 }
 

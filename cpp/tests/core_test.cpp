@@ -10,6 +10,7 @@
 #include <string>
 #include <vector>
 
+#include "../src/correlated.hpp"
 #include "ckmrfast/butler_stephens.hpp"
 #include "ckmrfast/duplicates.hpp"
 #include "ckmrfast/screen.hpp"
@@ -100,6 +101,24 @@ void screen_equals_plain_loops(std::size_t samples, std::size_t loci, const Kins
     std::erase_if(wanted, [&](const Pair& pair) { return pair.first >= half || pair.second < half; });
     EXPECT(same(screen.rows(0, half, half), wanted));
   }
+}
+
+// Every third locus mirrors an earlier one, but for its no-calls. There are more loci than one batch holds.
+void copies_of_loci_are_pruned() {
+  constexpr std::size_t kLoci = 1200;
+  constexpr std::size_t kSamples = 151;
+  std::mt19937_64 random(kLoci);
+  std::vector<std::int8_t> calls(kLoci * kSamples);
+  std::vector<std::int64_t> wanted(kLoci, -1);
+  for (std::size_t l = 0; l < kLoci; ++l) {
+    const std::size_t original = l / 6 * 3;
+    if (l % 3 == 2) wanted[l] = static_cast<std::int64_t>(original);
+    for (std::size_t s = 0; s < kSamples; ++s) {
+      const int mirrored = random() % 10 == 0 ? -1 : 2 - calls[original * kSamples + s];
+      calls[l * kSamples + s] = static_cast<std::int8_t>(l % 3 == 2 ? mirrored : static_cast<int>(random() % 3));
+    }
+  }
+  EXPECT(correlated(calls, kLoci, kSamples, 0.5, {3}) == wanted);
 }
 
 void screen_spans_bands() {
@@ -272,6 +291,7 @@ int main() try {
     wide_loci_equal_plain_loops(24, 2500, 1e-3);
     many_alleles_equal_plain_loops();
     screen_spans_bands();
+    copies_of_loci_are_pruned();
     matrix_round_trips();
     copies_are_duplicates();
     butler_stephens_equals_the_recursion();

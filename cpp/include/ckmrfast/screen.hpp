@@ -44,7 +44,7 @@ void score_pairs(const GenotypeMatrix& by_sample, std::span<const Table> tables,
 // the rest are scored as score_pairs does. Its methods may be called from several threads at once.
 class Screen {
  public:
-  // The fewest rows worth a call of `rows`. Rows share work, so a thousand at a time are about twice as quick.
+  // The fewest rows worth a call of `rows`. Rows share work, so 2,000 at a time are two or three times as quick.
   static constexpr std::uint32_t kBandRows = 64;
 
   // One table a locus. An entry is finite or minus infinity.

@@ -87,7 +87,6 @@ void bound_rows(const BoundTask task) {
       terms = end;
       continue;
     }
-    if constexpr (kLastSlice) prefetch<S, 4 * kBlockColumns>(task.totals + row * kBlockColumns, 16 * kBlockColumns);
     typename S::Sums sums[kVectors];
     std::uint16_t* carried = task.sums + row * kBlockColumns;
     const std::uint16_t* before = task.first_slice ? kNoSums : carried;

@@ -13,10 +13,10 @@ constexpr long kLanes = 32;
 #endif
 #define STEP(k) "vpavgb " #k "*%c1(%0), %%" V "4, %%" V #k "\n"
 
-alignas(64) char table[200 * 1024];
+alignas(64) char table[100 * 1024];
 
 int main() {
-  constexpr long kTurns = 100'000;
+  constexpr long kTurns = 200'000;
   for (char& byte : table) byte = 1;  // untouched pages would all be one page
   const auto start = std::chrono::steady_clock::now();
   for (long turn = 0; turn < kTurns; ++turn) {

@@ -140,7 +140,7 @@ def radial_basis(ages: Floats, lengths: Floats, settings: LengthAtAge, seed: int
     residuals = centred - levels[:, None] - weights @ design.T
     replicates = sds[:, None] * rng.standard_normal(residuals.shape)
     p = float(np.mean(np.median(np.abs(replicates), axis=1) > np.median(np.abs(residuals), axis=1)))
-    warnings = Posterior(draws, *diagnose(path)).problems()
+    warnings = Posterior(draws, *diagnose(path)).problems("Give more aged animals, over a wider range of lengths.")
     if not 0.025 <= p <= 0.975:
         warnings += (
             f"The growth curve fails its predictive check (p = {p:.2f}): the aged animals do not scatter "

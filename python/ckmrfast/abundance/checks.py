@@ -153,7 +153,7 @@ def doubtful_estimates(model: Model, optimum: Optimum, parameters: Mapping[str, 
     """Say so where the search ended badly, or the estimate rests on little."""
     survivals = [name for name in model.free if is_survival(name)]
     found = [
-        *optimum.problems(ignore=(*_quiet(model.settings), *survivals)),
+        *optimum.problems("Fix a parameter or choose a simpler model.", ignore=(*_quiet(model.settings), *survivals)),
         *_unknown_survival(model, optimum, total="total" in parameters),
     ]
     adults = parameters["adults"]

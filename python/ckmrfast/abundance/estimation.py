@@ -117,7 +117,7 @@ def estimate(
         posterior = draw_posterior(likelihood, optimum, settings.draws, seed)
         draws = draws_table(model, posterior, walk=settings.growth == "walk")
         convergence = {"r_hat": float(posterior.r_hat.max()), "effective_size": float(posterior.effective_size.min())}
-        warnings += posterior.problems()
+        warnings += posterior.problems("Fix a poorly determined parameter or give it a prior.")
     tell("Fitting", 4, 4)
     return result(
         parameters=parameters,

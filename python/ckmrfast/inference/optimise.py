@@ -69,13 +69,13 @@ class Optimum:
         inverse = invert(self.hessian, self.scale, movable)[0]
         return bool(np.isfinite(self.value) and self.gradient @ inverse @ self.gradient / 2 < CONVERGED)
 
-    def problems(self, ignore: Sequence[str] = ()) -> tuple[str, ...]:
+    def problems(self, cure: str, ignore: Sequence[str] = ()) -> tuple[str, ...]:
         """Say in words what failed, what is on a bound and what is flat, but for the names to `ignore`."""
         found = []
         if not self.converged:
             found.append(
                 "The optimiser did not reach a maximum of the likelihood, so neither the estimates nor their "
-                "intervals can be trusted. Fix a parameter or choose a simpler model."
+                f"intervals can be trusted. {cure}"
             )
         wanted = np.array([name not in ignore for name in self.names], bool)
         names = np.array(self.names, str)
@@ -86,10 +86,7 @@ class Optimum:
                     "model allows, so read it as a limit and not as a measurement. Measuring it takes more data."
                 )
         if listed := ", ".join(names[self.flat & wanted]):
-            found.append(
-                f"The likelihood is flat in {listed}: other values fit these data equally well. "
-                "Fix a parameter or choose a simpler model."
-            )
+            found.append(f"The likelihood is flat in {listed}: other values fit these data equally well. {cure}")
         return tuple(found)
 
 

@@ -29,14 +29,14 @@ class Posterior:
     r_hat: Floats
     effective_size: Floats
 
-    def problems(self) -> tuple[str, ...]:
+    def problems(self, cure: str) -> tuple[str, ...]:
         """Say in words if the chains have not mixed."""
         r_hat, size = self.r_hat.max(initial=1), self.effective_size.min(initial=np.inf)
         if r_hat <= MAX_R_HAT and size >= MIN_EFFECTIVE:
             return ()
         return (
             f"The posterior draws have not converged (R-hat {r_hat:.2f}, effective sample size {size:.0f}), "
-            "so results from them are unreliable. Fix a poorly determined parameter or give it a prior.",
+            f"so results from them are unreliable. {cure}",
         )
 
 
@@ -64,6 +64,7 @@ def sample_posterior(
         r_hat, size = diagnose(path)
         if r_hat.max() <= _TARGET_R_HAT and size.min() >= max(draws / 2, 2 * MIN_EFFECTIVE):
             break
+        chains.adapt(path)  # a chain sticks in a tail that the warm-up never saw
         path = np.concatenate([path, chains.run(steps)])
     points = path.swapaxes(0, 1).reshape(-1, len(centre))
     thinned = points[np.linspace(0, len(points) - 1, draws).astype(int)]

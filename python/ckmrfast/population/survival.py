@@ -101,6 +101,7 @@ def estimate_survival(source: FilePath | pd.DataFrame, settings: SurvivalSetting
         for alternative, p_value in zip(tests["alternative"], tests["p_value"], strict=True)
         if p_value < cjs.WARNING_LEVEL
     ]
+    cure = "A sound estimate takes more animals that are seen again, over three or more occasions."
     return SurvivalResult(
         juvenile_survival=cjs.profile_estimate(optimum, 0),
         detection=cjs.profile_estimate(optimum, 1),
@@ -111,8 +112,8 @@ def estimate_survival(source: FilePath | pd.DataFrame, settings: SurvivalSetting
         occasions=cjs.returns_by_occasion(histories, releases, optimum),
         warnings=(
             *(without_folders(text, files_among(source)) for text in histories.notes),
-            *optimum.problems(),
-            *posterior.problems(),
+            *optimum.problems(cure),
+            *posterior.problems(cure),
             *doubts,
         ),
         internal=SurvivalDetails(

@@ -46,7 +46,7 @@ _MISFITS = (
 
 def diagnose(solution: Solution, estimates: pd.DataFrame) -> list[str]:
     """Return the warnings for one fit, gravest first."""
-    problems = [text.replace("Fix a parameter or choose", "Choose") for text in solution.optimum.problems()]
+    problems = solution.optimum.problems("Choose a simpler model.")
     return [*problems, *_thin_data(solution, estimates), *_assumptions(solution), *_bounds(solution, estimates)]
 
 

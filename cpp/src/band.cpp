@@ -100,6 +100,13 @@ void check_stop(const std::atomic<bool>* stop) {
   if (stop != nullptr && stop->load(std::memory_order_relaxed)) throw std::runtime_error("the screen was stopped");
 }
 
+std::size_t most_band_rows(const Bounds& bounds) {
+  constexpr std::size_t kMostTerms = std::size_t{1} << 24U;
+  std::size_t bundles = 1;
+  for (const Chunk& chunk : bounds.chunks) bundles += chunk.bundles.size();
+  return std::clamp(kMostTerms / bundles, kMostBandRows / 8, kMostBandRows);
+}
+
 std::size_t tile_rows(std::size_t rows, std::size_t threads) {
   const std::size_t least = Screen::kBandRows;
   return std::clamp(ceil_div(rows, 2 * std::max<std::size_t>(threads, 1) * least) * least, least, kMostBandRows);

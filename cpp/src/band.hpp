@@ -17,6 +17,9 @@ void check_stop(const std::atomic<bool>* stop);
 // A block's table is made once for all the rows of a band. Beyond this many, their sums crowd it out of the L2 cache.
 inline constexpr std::size_t kMostBandRows = 2048;
 
+// Fewer on a very wide panel, since each thread holds a plan with two bytes for each row and bundle.
+std::size_t most_band_rows(const Bounds& bounds);
+
 // How many of `rows` to give a thread at a time: as many as still leaves each thread a long tile and a short one.
 std::size_t tile_rows(std::size_t rows, std::size_t threads);
 

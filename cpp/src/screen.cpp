@@ -82,7 +82,7 @@ std::vector<Pair> Screen::rows(std::uint32_t row_begin, std::uint32_t row_end, s
   std::vector<Pair> found;
   std::vector<Pair> candidates;
   if (s.sieve) candidates = s.sieve->rows(row_begin, row_end, column_begin, stop);
-  const std::size_t bands = ceil_div(row_end - row_begin, kMostBandRows);
+  const std::size_t bands = s.bounds ? ceil_div(row_end - row_begin, most_band_rows(*s.bounds)) : 0;
   const auto edge = [&](std::size_t b) {
     return static_cast<std::uint32_t>(row_begin + b * (row_end - row_begin) / bands);
   };

@@ -1,4 +1,4 @@
-"""Simulated PLINK files, each written once in a run, and a measure of memory."""
+"""Simulated PLINK files, each written once in a run, and measures of time and memory."""
 
 import subprocess
 import sys
@@ -57,6 +57,17 @@ def bed(tmp_path_factory):
         return folder / f"{kind}_{samples}_{loci}.bed"
 
     return path
+
+
+@pytest.fixture
+def time_process(benchmark):
+    """Return a function that times a command. Every program gets as many tries at a file of one shape."""
+
+    def measure(command, samples, loci):
+        rounds = 5 if samples**2 * loci / 2 < 1e12 else 2
+        benchmark.pedantic(subprocess.run, (command,), {"check": True, "capture_output": True}, rounds=rounds)
+
+    return measure
 
 
 @pytest.fixture

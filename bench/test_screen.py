@@ -1,7 +1,6 @@
 """Whole commands, and Butler-Stephens sums, against their peers. publish.py turns these times into ratios."""
 
 import shutil
-import subprocess
 import sys
 from pathlib import Path
 
@@ -18,34 +17,28 @@ SHAPES = [(2_000, 3_000), (5_000, 3_000), (10_000, 3_000), (20_000, 3_000), (2_0
 OTHERS = [(20_000, 3_000, "rarer"), (20_000, 3_000, "nulls"), (20_000, 3_000, "families"), (10_000, 50_000, "sieve")]
 
 
-def time_process(benchmark, command, work):
-    """Time the whole process: three times, unless its `work` in pair-loci makes it slow."""
-    options = {"check": True, "capture_output": True}
-    benchmark.pedantic(subprocess.run, args=(command,), kwargs=options, rounds=3 if work < 1e12 else 1)
-
-
 @pytest.mark.parametrize(("samples", "loci"), [(2_000, 3_000), (20_000, 3_000), (10_000, 50_000)])
-def test_kin(benchmark, bed, tmp_path, samples, loci):
+def test_kin(time_process, bed, tmp_path, samples, loci):
     command = [COMMAND, "kin", bed(samples, loci), "--out", tmp_path, "--threads", "2"]
-    time_process(benchmark, command, 10 * samples**2 * loci / 2)
+    time_process(command, samples, loci)
     assert (tmp_path / "pairs.csv").read_text().count("HSP") == pytest.approx(samples / 200, rel=0.1)
 
 
 @pytest.mark.parametrize(("samples", "loci"), SHAPES)
-def test_plink2(benchmark, bed, tmp_path, samples, loci):
+def test_plink2(time_process, bed, tmp_path, samples, loci):
     if not shutil.which("plink2"):
         pytest.skip("plink2 is not installed")
     command = ["plink2", "--bfile", bed(samples, loci).with_suffix(""), "--out", tmp_path / "out", "--threads", "2"]
-    time_process(benchmark, [*command, "--make-king-table", "--king-table-filter", "0.088"], 10 * samples**2 * loci / 2)
+    time_process([*command, "--make-king-table", "--king-table-filter", "0.088"], samples, loci)
     assert (tmp_path / "out.kin0").exists()
 
 
 @pytest.mark.parametrize(("samples", "loci", "kind"), [*((*shape, "plain") for shape in SHAPES), *OTHERS])
-def test_plod(benchmark, bed, tmp_path, samples, loci, kind):
+def test_plod(time_process, bed, tmp_path, samples, loci, kind):
     path = bed(samples, loci) if kind in ("plain", "sieve") else bed(samples, loci, kind)
     options = {"nulls": ["--no-calls", "null"], "sieve": ["--miss-rate", "1e-6"]}.get(kind, [])
     command = [COMMAND, "plod", path, *options, "--out", tmp_path / "out.csv", "--threads", "2"]
-    time_process(benchmark, command, samples**2 * loci / 2 / (1 + 4 * (kind == "sieve")))
+    time_process(command, samples, loci)
     half_sibs = samples * (samples / 100 - 1) / 2 if kind == "families" else samples / 200
     assert (tmp_path / "out.csv").read_bytes().count(b"\n") >= 0.95 * half_sibs
 

@@ -5,7 +5,6 @@ Set CKMRFAST_RELEASE to the ``ckmrfast`` command of release 0.1.0 to time that t
 
 import json
 import os
-import subprocess
 import sys
 
 import pytest
@@ -24,22 +23,19 @@ def study(tmp_path_factory):
     return folder
 
 
-@pytest.mark.benchmark(group="study")
 @pytest.mark.parametrize("program", COMMANDS)
-def test_run(benchmark, study, tmp_path, program):
+def test_run(time_process, study, tmp_path, program):
     if not all(COMMANDS[program]):
         pytest.skip("CKMRFAST_RELEASE is not set")
     command = [*COMMANDS[program], "run", study / "genotypes.csv", "--samples", study / "samples.csv"]
-    benchmark.pedantic(
-        subprocess.run, ([*command, "--out", tmp_path],), {"check": True, "capture_output": True}, rounds=5
-    )
+    time_process([*command, "--out", tmp_path], 280, 10_000)
     found, truth = (json.loads((folder / "summary.json").read_text()) for folder in (tmp_path, study))
     assert found["adults"]["estimate"] == pytest.approx(truth["truth"]["adults"], rel=0.5)
 
 
-def test_kin_of_the_release(benchmark, bed, tmp_path):
+def test_kin_of_the_release(time_process, bed, tmp_path):
     if not all(COMMANDS["release"]):
         pytest.skip("CKMRFAST_RELEASE is not set")
     command = [*COMMANDS["release"], "kin", bed(10_000, 50_000), "--out", tmp_path, "--threads", "2"]
-    benchmark.pedantic(subprocess.run, (command,), {"check": True, "capture_output": True})
+    time_process(command, 10_000, 50_000)
     assert (tmp_path / "pairs.csv").read_text().count("HSP") == pytest.approx(50, rel=0.1)

@@ -77,13 +77,14 @@ struct Tile {
     const float excess = row.sum - static_cast<float>(row.centred.size()) * row.centre;
     const float needed = 0.999F * least * row.norm - 1.001F * row.error;  // with room for rounding
     const float doubt = 1.001F * (row.norm + row.error);
-    int any = 0;
+    int found = 0;
     for (std::size_t c = 0; c < kProductColumns; ++c) {
       const float rough =
           kRough * kRough * static_cast<float>(products[c]) - excess * centres[c] - row.centre * sums[c];
-      any |= flags[c] = std::abs(rough) > needed * norms[c] - doubt * errors[c] ? 1 : 0;
+      flags[c] = std::abs(rough) > needed * norms[c] - doubt * errors[c] ? 1 : 0;
+      found += flags[c];
     }
-    return any != 0;
+    return found > 0;
   }
 
   std::vector<Step> steps;

@@ -107,7 +107,7 @@ void screen_equals_plain_loops(std::size_t samples, std::size_t loci, const Kins
 void copies_of_loci_are_pruned() {
   constexpr std::size_t kLoci = 1200;
   constexpr std::size_t kSamples = 151;
-  std::mt19937_64 random(kLoci);
+  std::mt19937_64 random(1);  // NOLINT(bugprone-random-generator-seed): the test must repeat
   std::vector<std::int8_t> calls(kLoci * kSamples);
   std::vector<std::int64_t> wanted(kLoci, -1);
   for (std::size_t l = 0; l < kLoci; ++l) {
@@ -245,7 +245,7 @@ void wide_loci_equal_plain_loops(std::size_t samples, std::size_t loci, double m
 void many_alleles_equal_plain_loops() {
   constexpr std::size_t kAlleles = 40;
   constexpr std::uint32_t kSamples = 1000;
-  std::mt19937_64 random(kAlleles);
+  std::mt19937_64 random(1);  // NOLINT(bugprone-random-generator-seed): the test must repeat
   const std::size_t size = genotype_count(kAlleles) + 1;
   WideTable table(size * size);
   for (double& value : table) value = static_cast<double>(random() % 100) / 1e4;

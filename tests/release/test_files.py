@@ -74,3 +74,12 @@ def test_the_saved_rows_of_a_checkpoint_are_not_screened_again(name, index, tmp_
     record = struct.pack("<QQ", next_row, 0)
     log.write_bytes(record + struct.pack("<I", zlib.crc32(record)))
     assert not SCREENS[name](checkpoint=saved).equals(SCREENS[name]())
+
+
+def test_a_bed_file_with_padded_rows_keeps_the_name_of_its_log(tmp_path):
+    (tmp_path / "odd.bed").write_bytes(bytes.fromhex("6c1b01 3802 8e03 e200"))
+    (tmp_path / "odd.bim").write_text("".join(f"1 L{n} 0 1 G A\n" for n in range(3)))
+    (tmp_path / "odd.fam").write_text("".join(f"0 S{n} 0 0 0 -9\n" for n in range(5)))
+    ckmrfast.plod(tmp_path / "odd.bed", checkpoint=tmp_path / "saved")
+    # The name that release 0.1.0 gave it.
+    assert [log.name for log in (tmp_path / "saved").glob("*.pairs")] == ["59339bed7dbd109b8289c254bd9d8e39.pairs"]

@@ -277,7 +277,7 @@ def _prepare(
         given = None if freqs is None else frequencies[0][:, ::2]  # the logs' own names cover the other blocks
         fingerprint = digest("plod", read.packed, read.samples, given, scoring, [rows, first_column])
         saved = Checkpoint(resources.checkpoint, fingerprint)
-    execution = Execution(resources.thread_count, resources.scheduler, saved, progress)
+    execution = Execution(resources.thread_count, resources.scheduler, saved, progress, read.packed)
     return _Screen(job, execution, read, share, tuple(warnings))
 
 

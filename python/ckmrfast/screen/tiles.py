@@ -15,7 +15,9 @@ from ckmrfast.screen.job import ScreenJob, Workers
 from ckmrfast.screen.pairs import Pairs, join_pairs
 
 if TYPE_CHECKING:
+    import numpy as np
     from distributed import Client
+    from numpy.typing import NDArray
 
     from ckmrfast.screen.checkpoint import Checkpoint
 
@@ -24,12 +26,16 @@ _MOST_PAIRS = 500_000  # in one tile, to bound the memory of those that wait the
 
 @dataclass(frozen=True)
 class Execution:
-    """Where a screen runs, and who hears of it. None of this changes its pairs."""
+    """Where a screen runs, and who hears of it. None of this changes its pairs.
+
+    `as_read` has the packed calls of a screen of a whole file. They name its log, and their padding bits count in that.
+    """
 
     threads: int
     scheduler: str | Client | None = None
     checkpoint: Checkpoint | None = None
     progress: Progress | None = None
+    as_read: NDArray[np.uint8] | None = None
 
 
 def screen_blocks(job: ScreenJob, execution: Execution, share: float = 0.0) -> Generator[Pairs, None, None]:
@@ -38,9 +44,10 @@ def screen_blocks(job: ScreenJob, execution: Execution, share: float = 0.0) -> G
         row, log = 0, None
         if execution.checkpoint:
             # A screen that was begun without a miss rate is finished without one.
-            if job.miss_rate and execution.checkpoint.has_log(_fingerprint(exact := replace(job, miss_rate=0.0))):
+            exact = replace(job, miss_rate=0.0)
+            if job.miss_rate and execution.checkpoint.has_log(_fingerprint(exact, execution)):
                 job = exact
-            log = stack.enter_context(execution.checkpoint.log(_fingerprint(job)))
+            log = stack.enter_context(execution.checkpoint.log(_fingerprint(job, execution)))
             for row, pairs in log.saved(job.rows):  # noqa: B007
                 yield pairs
         if row >= job.rows:
@@ -66,14 +73,15 @@ def screen_all(job: ScreenJob, execution: Execution) -> Pairs:
     return join_pairs(list(screen_blocks(job, execution)))
 
 
-def _fingerprint(job: ScreenJob) -> str:
+def _fingerprint(job: ScreenJob, execution: Execution) -> str:
     from ckmrfast.screen.checkpoint import digest
 
     observations = job.observations
     wide = [array for pair in observations.wide(job.tables) for array in pair]
     shortcut = [[job.miss_rate, job.seed]] if job.miss_rate else []
     shape = [job.samples, job.threshold, job.rows, job.first_column]
-    return digest(observations.snps.by_locus.packed(), job.tables[0], shape, *wide, *shortcut)
+    packed = observations.snps.by_locus.packed() if execution.as_read is None else execution.as_read
+    return digest(packed, job.tables[0], shape, *wide, *shortcut)
 
 
 def _in_order(workers: Workers, begins: range) -> Iterator[tuple[int, Pairs]]:

@@ -33,7 +33,7 @@ def pack(codes: NDArray[np.uint8]) -> NDArray[np.uint8]:
 def unpack(packed: NDArray[np.uint8], columns: int) -> NDArray[np.int8]:
     """Undo `pack`, but with -1 for a no-call."""
     calls = np.array([0, 1, 2, -1], np.int8)[np.arange(256)[:, None] >> np.arange(0, 8, 2) & 3]
-    return np.ascontiguousarray(calls.take(packed, 0).reshape(len(packed), 4 * packed.shape[1])[:, :columns])
+    return np.ascontiguousarray(calls[packed].reshape(len(packed), 4 * packed.shape[1])[:, :columns])
 
 
 def swap_homozygotes(packed: NDArray[np.uint8]) -> NDArray[np.uint8]:

@@ -243,8 +243,8 @@ void wide_loci_equal_plain_loops(std::size_t samples, std::size_t loci, double m
 // So many genotypes that a band's rows fill the table before a tree is whole, and noise that makes a row need every
 // plane.
 void many_alleles_equal_plain_loops() {
-  constexpr std::size_t kAlleles = 40;
-  constexpr std::uint32_t kSamples = 1000;
+  constexpr std::size_t kAlleles = 56;
+  constexpr std::uint32_t kSamples = 2048;
   std::mt19937_64 random(1);  // NOLINT(bugprone-random-generator-seed): the test must repeat
   const std::size_t size = genotype_count(kAlleles) + 1;
   WideTable table(size * size);

@@ -93,9 +93,21 @@ def test_mixture_recovers_the_numbers_mean_and_spread():
     assert [fitted.counts[name] for name, *_ in kin] == pytest.approx([4000, 2000, 1500], rel=0.12)
 
 
+def test_pruning_equals_a_greedy_pass_over_numpy_correlations():
+    rng = np.random.default_rng(4)
+    calls = twins.genotypes(200, 700).T
+    calls[350:] = np.where(rng.random((350, 200)) < rng.choice([0.05, 1.0], (350, 1)), calls[350:], 2 - calls[:350])
+    r2, kept = np.corrcoef(calls) ** 2, []
+    for locus in range(700):
+        if not np.any(r2[locus, kept] > 0.3):
+            kept.append(locus)
+    assert 400 < len(kept) < 600
+    assert np.flatnonzero(_core.correlated(calls, 0.3, 2, None) < 0).tolist() == kept
+
+
 @pytest.mark.parametrize("kernel", _core.available_kernels())
 @pytest.mark.parametrize(("samples", "missing", "limit"), [(200, 0.0, 0.3), (599, 0.3, 0.05), (41, 0.1, 0.4)])
-def test_pruning_equals_a_greedy_pass_over_numpy_correlations(monkeypatch, kernel, samples, missing, limit):
+def test_pruning_finds_the_best_partner_among_missing_calls(monkeypatch, kernel, samples, missing, limit):
     monkeypatch.setenv("CKMRFAST_KERNEL", kernel)
     rng = np.random.default_rng(4)
     calls = rng.binomial(2, rng.uniform(0.1, 0.9, (1400, 1)), (1400, samples))
